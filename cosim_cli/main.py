@@ -1,0 +1,76 @@
+"""The `psilink` command: gathers the subcommands and turns errors into exit statuses."""
+
+import importlib
+import importlib.util
+import logging
+import signal
+import sys
+
+import typer
+
+from cosim_io.errors import InputError, PsilinkError
+
+_COMMANDS = (
+    "run",
+    "serve",
+    "scenario",
+    "report",
+    "study",
+    "validate",
+    "estimate",
+    "replay",
+    "table",
+    "lab",
+)
+
+app = typer.Typer(
+    help="Frame error rates for every radio link between the vehicles of a traffic simulation.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _root() -> None:
+    pass
+
+
+for _name in _COMMANDS:
+    if importlib.util.find_spec(f"cosim_cli.{_name}"):
+        _command = importlib.import_module(f"cosim_cli.{_name}").command
+        if isinstance(_command, typer.Typer):
+            app.add_typer(_command, name=_name)
+        else:
+            app.command(_name)(_command)
+
+
+class _StderrHandler(logging.Handler):
+    """Looks stderr up for each message, because a progress bar replaces it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+def main() -> None:
+    for package in (
+        "bridge",
+        "channel",
+        "cosim_cli",
+        "cosim_io",
+        "hil",
+        "lut",
+        "study",
+        "sumo_scenarios",
+    ):
+        logging.getLogger(package).addHandler(_StderrHandler())
+        logging.getLogger(package).setLevel(logging.INFO)
+    # Unwind on SIGTERM as on Ctrl-C, so that children are stopped and files closed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="psilink")
+    except PsilinkError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
