@@ -1,0 +1,159 @@
+"""Where long jobs run: in local worker processes, or on a Dask cluster."""
+
+import functools
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import AbstractContextManager, contextmanager
+from multiprocessing.connection import Connection
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from cosim_io.errors import InputError, PsilinkError
+
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option("--workers", metavar="N", min=1, help="Local processes.  [default: one a core]"),
+]
+
+_CONNECT_TIMEOUT_S = 10
+_UNWIND_S = 3.0
+
+_log = logging.getLogger(__name__)
+ResultT = TypeVar("ResultT")
+
+
+def open_executor(
+    scheduler: str | None, workers: int | None = None
+) -> AbstractContextManager[Executor]:
+    """An executor for tasks whose arguments hold all they need.
+
+    Leaving the block abandons the tasks that have not finished. Local workers end with it, and
+    also when this process is killed.
+    """
+    if scheduler is None:
+        return _local_workers(workers or _usable_cores())
+    if workers is not None:
+        raise InputError("--workers counts local processes. Leave it out with --scheduler.")
+    return _dask_workers(scheduler)
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _local_workers(count: int) -> Iterator[Executor]:
+    # Nothing is ever sent down the lifeline. Workers see it close, however this process ends.
+    lifeline, our_end = multiprocessing.Pipe(duplex=False)
+    executor = _LocalExecutor(count, lifeline)
+    try:
+        yield executor
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+        our_end.close()
+        executor.join()
+        lifeline.close()
+
+
+class _LocalExecutor(ThreadPoolExecutor):
+    """Each thread feeds a process of its own, so a crash fails one task, not the whole pool."""
+
+    def __init__(self, count: int, lifeline: Connection) -> None:
+        super().__init__(count)
+        self._lifeline = lifeline
+        self._pools: dict[int, ProcessPoolExecutor] = {}
+
+    def submit(self, fn: Callable[..., ResultT], /, *args: Any, **kwargs: Any) -> Future[ResultT]:
+        return super().submit(self._run_in_process, functools.partial(fn, *args, **kwargs))
+
+    def join(self) -> None:
+        self.shutdown()
+        for pool in self._pools.values():
+            pool.shutdown()
+
+    def _run_in_process(self, task: Callable[[], ResultT]) -> ResultT:
+        thread = threading.get_ident()
+        if thread not in self._pools:
+            self._pools[thread] = ProcessPoolExecutor(
+                1, multiprocessing.get_context("spawn"), _start_worker, (self._lifeline,)
+            )
+        try:
+            return self._pools[thread].submit(_run_task, task).result()
+        except BrokenProcessPool:
+            self._pools.pop(thread).shutdown()
+            raise PsilinkError("A worker process died, perhaps for want of memory.") from None
+
+
+_busy = threading.Lock()
+
+
+def _run_task(task: Callable[[], ResultT]) -> ResultT:
+    with _busy:
+        return task()
+
+
+def _start_worker(lifeline: Connection) -> None:
+    # Its own session keeps Ctrl-C from the worker, and lets it end its children along with itself.
+    os.setsid()
+    # The workers fill the cores already.
+    for threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(threads, "1")
+    signal.signal(signal.SIGINT, _interrupt_task)
+    threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
+
+
+def _interrupt_task(*_: object) -> None:
+    if _busy.locked():
+        raise KeyboardInterrupt
+
+
+def _end_with(lifeline: Connection) -> None:
+    """Wait for the lifeline to close, give the task a moment to tidy up, and end the session."""
+    lifeline.poll(None)
+    signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+    _busy.acquire(timeout=_UNWIND_S)
+    os.killpg(0, signal.SIGKILL)
+
+
+@contextmanager
+def _dask_workers(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install the `cluster` extra: pip install 'psilink[cluster]'."
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"--scheduler {address}: {error}. Give an address such as tcp://HOST:8786."
+        ) from None
+    except OSError as error:
+        raise PsilinkError(f"No Dask scheduler answers at {address}: {error}.") from None
+    with client:
+        if not client.nthreads():
+            _log.warning("The scheduler at %s has no workers yet. Waiting for one.", address)
+        # Not pure: Dask would hash every argument, and take equal tasks for one.
+        yield _OpaqueTasks(client.get_executor(pure=False))
+
+
+class _OpaqueTasks(Executor):
+    """Hides arguments from Dask, which would search them for tasks and rebuild their containers."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
+
+    def submit(self, fn: Callable[..., ResultT], /, *args: Any, **kwargs: Any) -> Future[ResultT]:
+        return self._executor.submit(functools.partial(fn, *args, **kwargs))
