@@ -1,0 +1,93 @@
+"""The channel model's parameter sets. docs/channel.md gives each value's source."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cosim_io.toml_reading import Model
+
+
+class SlowFading(Model):
+    """Gaussian in dB, with correlation exp(−ln 2·(Δd/d_c)²).
+
+    Each path draws its variance from an exponential of mean `variance_db2`, and its d_c as
+    `coherence_min_m` plus an exponential of mean `coherence_mean_m`.
+    """
+
+    mean_db: float = Field(default=0.0, ge=-300, le=60)
+    variance_db2: float = Field(ge=0, le=400)
+    coherence_min_m: float = Field(ge=0.01)
+    coherence_mean_m: float = Field(ge=0)
+
+
+class _GainRange(Model):
+    """G0 of a bounce, uniform in dB. The power gain is G0·pattern/(d1 + d2)²."""
+
+    gain_min_db: float = Field(ge=-300, le=0)
+    gain_max_db: float = Field(ge=-300, le=0)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.gain_min_db > self.gain_max_db:
+            raise ValueError("gain_min_db is above gain_max_db")
+        return self
+
+
+class Discrete(_GainRange, SlowFading):
+    """Single objects, whose paths fade slowly."""
+
+
+class Spread(_GainRange):
+    """Scatterers spread at random along outlines, up to `band_m` in front of them."""
+
+    per_m: float = Field(ge=0, le=10)
+    band_m: float = Field(ge=0, le=20)
+
+
+class ChannelParameters(Model):
+    """`environment` picks a set of values; any other key overrides one of them."""
+
+    environment: Literal["urban", "highway"] = "urban"
+    direct: SlowFading = SlowFading(variance_db2=6.8, coherence_min_m=4.4, coherence_mean_m=7.2)
+    static: Discrete = Discrete(
+        gain_min_db=-68,
+        gain_max_db=-52,
+        variance_db2=6.3,
+        coherence_min_m=1.0,
+        coherence_mean_m=4.9,
+    )
+    mobile: Discrete = Discrete(
+        gain_min_db=-68,
+        gain_max_db=-52,
+        variance_db2=9.4,
+        coherence_min_m=1.1,
+        coherence_mean_m=5.4,
+    )
+    mirror: Spread = Spread(gain_min_db=-65, gain_max_db=-48, per_m=0.132, band_m=3.0)
+    diffuse: Spread = Spread(gain_min_db=-80, gain_max_db=-68, per_m=0.5, band_m=0.0)
+    vegetation: Spread = Spread(gain_min_db=-80, gain_max_db=-68, per_m=0.5, band_m=0.0)
+    diffuse_exponent: float = Field(default=0.75, ge=0, le=10)
+    ground_permittivity: float = Field(default=1.003, ge=1, le=100)
+    wall_loss_db: float = Field(default=9.0, ge=0, le=300)
+    building_loss_db_per_m: float = Field(default=0.4, ge=0, le=100)
+    foliage_loss_db_per_m: float = Field(default=2.33, ge=0, le=100)
+    tunnel_loss_db: float = Field(default=40.0, ge=0, le=300)
+    tree_crown_radius_m: float = Field(default=3.0, gt=0, le=20)
+    scatterer_reach_m: float = Field(default=1000.0, gt=0, le=10_000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_environment(cls, values: Any) -> Any:
+        """Let a table such as [direct] name one key and keep the set's other values."""
+        if not isinstance(values, Mapping):
+            return values
+        preset = _HIGHWAY if values.get("environment") == "highway" else {}
+        filled = {**preset, **values}
+        for name, field in cls.model_fields.items():
+            if isinstance(field.default, Model) and isinstance(filled.get(name), Mapping):
+                filled[name] = field.default.model_dump() | preset.get(name, {}) | filled[name]
+        return filled
+
+
+_HIGHWAY: dict[str, Any] = {}

@@ -1,0 +1,223 @@
+"""Sixteen float32 values as one value inside kernels.
+
+LLVM's own vectoriser gives up on loops with masks, compaction or early exits. These types map
+straight to LLVM vectors, which it splits to fit any processor (AVX-512, AVX2, NEON).
+
+Vectors take `+ - * /`, `abs` and comparisons, with each other or with numbers. Comparisons give
+masks, which take `& | ~`. `load` and `store` count entries from the start of a contiguous float32
+array, whatever its shape, and check no bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from channel.link_buffer import LANES
+
+Vector = Any
+Mask = Any
+
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTS = ir.VectorType(ir.IntType(32), LANES)
+_BITS = ir.VectorType(ir.IntType(1), LANES)
+# No reassociation: callers order their sums to keep float32 precise.
+_FLAGS = ("contract", "nsz")
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    pass
+
+
+class _MaskType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_vector, _mask = _VectorType("float32x16"), _MaskType("mask16")
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """Repeat a number in every lane; leave anything else as it is."""
+    if not isinstance(kind, types.Number):
+        return value
+    single = context.cast(builder, value, kind, types.float32)
+    first = builder.insert_element(_FLOATS(None), single, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INTS(None))
+
+
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        pairs = zip(values, call.args, strict=True)
+        return emit(builder, *(_widen(context, builder, value, kind) for value, kind in pairs))
+
+    return lower
+
+
+def _llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    return builder.call(function, values, fastmath=("reassoc",) if "reduce.fadd" in name else ())
+
+
+def _define_operator(name: str, operand: Any, result: Any, emit: Callable[..., Any]) -> None:
+    own = type(operand)
+    forms: list[tuple[Any, ...]] = [(own, own), (own, types.Number), (types.Number, own)]
+    if name in ("neg", "invert", "abs"):
+        forms = [(own,)]
+    functions = [abs if name == "abs" else getattr(operator, name)]
+    if name in ("add", "sub", "mul", "truediv", "and_", "or_"):
+        functions.append(getattr(operator, "i" + name.rstrip("_")))
+    for function in functions:
+
+        class Typing(AbstractTemplate):  # type: ignore[misc]
+            def generic(self, kinds: Any, keywords: Any) -> Any:
+                fits = any(all(map(isinstance, kinds, form)) for form in forms)
+                return signature(result, *kinds) if fits else None
+
+        infer_global(function)(Typing)
+        for form in forms:
+            lower_builtin(function, *form)(_lowering(emit))
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    return lambda builder, *values: getattr(builder, instruction)(*values, flags=_FLAGS)
+
+
+def _comparison(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+
+
+for _name in ("add", "sub", "mul", "truediv", "neg"):
+    _define_operator(_name, _vector, _vector, _arithmetic("f" + _name.removeprefix("true")))
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+    _define_operator(_name, _vector, _mask, _comparison(_sign))
+_define_operator("abs", _vector, _vector, lambda b, a: _llvm(b, "fabs.v16f32", _FLOATS, a))
+_define_operator("and_", _mask, _mask, lambda builder, a, b: builder.and_(a, b))
+_define_operator("or_", _mask, _mask, lambda builder, a, b: builder.or_(a, b))
+_define_operator("xor", _mask, _mask, lambda builder, a, b: builder.xor(a, b))
+_define_operator("invert", _mask, _mask, lambda builder, a: builder.not_(a))
+
+
+def _unary(result: Any, emit: Callable[..., Any]) -> Any:
+    return intrinsic(lambda typing, a: (result(a), _lowering(emit)))
+
+
+def _binary(result: Any, emit: Callable[..., Any]) -> Any:
+    return intrinsic(lambda typing, a, b: (result(a, b), _lowering(emit)))
+
+
+def _ints(value: int) -> Any:
+    return _INTS([value] * LANES)
+
+
+def _times_power_of_two(builder: Any, value: Any, exponent: Any) -> Any:
+    shifted = builder.shl(builder.fptosi(exponent, _INTS), _ints(23))
+    return builder.bitcast(builder.add(builder.bitcast(value, _INTS), shifted), _FLOATS)
+
+
+def _exponent(builder: Any, value: Any) -> Any:
+    biased = builder.lshr(builder.bitcast(value, _INTS), _ints(23))
+    return builder.sitofp(builder.sub(biased, _ints(127)), _FLOATS)
+
+
+def _bits(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
+
+
+def _compress(builder: Any, value: Any, mask: Any) -> Any:
+    return _llvm(
+        builder, "experimental.vector.compress.v16f32", _FLOATS, value, mask, _FLOATS(None)
+    )
+
+
+splat = _unary(_vector, lambda builder, a: a)
+sqrt = _unary(_vector, lambda builder, a: _llvm(builder, "sqrt.v16f32", _FLOATS, a))
+rint = _unary(_vector, lambda builder, a: _llvm(builder, "rint.v16f32", _FLOATS, a))
+minimum = _binary(_vector, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+maximum = _binary(_vector, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+total = _unary(
+    types.float32,
+    lambda b, a: _llvm(b, "vector.reduce.fadd.v16f32", a.type.element, a.type.element(0), a),
+)
+largest = _unary(
+    types.float32, lambda b, a: _llvm(b, "vector.reduce.fmax.v16f32", a.type.element, a)
+)
+ldexp = _binary(_vector, _times_power_of_two)
+exponent = _unary(_vector, _exponent)
+"""The floor of the base-2 logarithm of positive, normal numbers."""
+bits = _unary(types.int64, _bits)
+"""A mask as an integer, with lane 0 in the lowest bit."""
+compress = _binary(_vector, _compress)
+"""The lanes that a mask selects, moved to the front, then zeros."""
+
+
+@intrinsic
+def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    return _vector(mask, chosen, other), _lowering(lambda builder, *all3: builder.select(*all3))
+
+
+@intrinsic
+def lane(typing: Any, vector: Any, index: Any) -> Any:
+    return types.float32(vector, index), lambda _, b, call, values: b.extract_element(*values)
+
+
+@intrinsic
+def lane_numbers(typing: Any) -> Any:
+    return _vector(), lambda *_: _FLOATS([float(index) for index in range(LANES)])
+
+
+@intrinsic
+def count_bits(typing: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, call, values: builder.ctpop(values[0])
+
+
+@intrinsic
+def lowest_bit(typing: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda _, b, call, values: b.cttz(values[0], cgutils.true_bit)
+
+
+def _address(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    data = context.make_array(call.args[0])(context, builder, values[0]).data
+    return builder.gep(data, [values[1]])
+
+
+def _vector_address(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    return builder.bitcast(_address(context, builder, call, values), _FLOATS.as_pointer())
+
+
+def _holds_floats(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+@intrinsic
+def load(typing: Any, array: Any, start: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return builder.load(_vector_address(context, builder, call, values), align=4)
+
+    return (_vector(array, types.intp), lower) if _holds_floats(array) else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        builder.store(values[2], _vector_address(context, builder, call, values), align=4)
+
+    return (types.void(array, types.intp, _vector), lower) if _holds_floats(array) else None
+
+
+@intrinsic
+def claim(typing: Any, counters: Any, index: Any, amount: Any) -> Any:
+    """Add to an int64 counter that threads share, and return its value from before."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        address = _address(context, builder, call, values)
+        return builder.atomic_rmw("add", address, values[2], "monotonic")
+
+    return types.int64(counters, types.intp, types.int64), lower
