@@ -1,6 +1,7 @@
 """TOML files read into pydantic models, with errors that name the key and the remedy."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,6 +17,17 @@ from pydantic import (
 )
 
 from cosim_io.errors import InputError
+from cosim_io.limits import MAX_TOML_BYTES
+from cosim_io.text_reading import read_text
+
+_SLIPS = (
+    ("[“”„‘’]", "use straight quotation marks"),
+    ("[\xa0\u202f\u200b]", "replace the no-break or zero-width space with a plain one"),
+    (r'".*\\', "write the path with / or between single quotation marks"),
+    (r"=\s*[-+]?\d+,\d", "write the number with a decimal point"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
+    (r"=\s*[A-Za-z./~]", "put text between quotation marks"),
+)
 
 
 class Model(BaseModel):
@@ -60,12 +72,23 @@ def validate(
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_TOML_BYTES)
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} nests its values too deeply.") from None
     except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        raise InputError(f"{path} is not valid TOML: {error}.{_advice(text, error)}") from None
+
+
+def _advice(text: str, error: ValueError) -> str:
+    """What to do about the usual slips of hand-written TOML."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.rstrip().split("\n")[int(place[1]) - 1 if place else -1 :][:1]
+    for pattern, advice in _SLIPS:
+        if line and re.search(pattern, line[0][:1000]):
+            return f" In `{line[0].strip()[:80]}`, {advice}."
+    return ""
 
 
 def load_toml(path: Path, model: type[ModelT]) -> ModelT:

@@ -1,0 +1,86 @@
+"""What every source of poses gives: bodies on the road, before any radio is fitted."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from channel.arrays import Bools, Floats, Ints
+
+Anchor = Literal["front", "middle", "antenna"]
+
+_SPEED_SLACK = 1.25
+_SPEED_SLACK_MPS = 3.0
+_FASTEST_SIDEWAYS_MPS = 4.0
+FASTEST_MPS = 170.0
+"""Where a source gives no speed, a faster move is a jump."""
+
+
+@dataclass(frozen=True)
+class Bodies:
+    """One entry per vehicle or person, in the scenario's coordinates. NaN means not known.
+
+    Attributes:
+        kind: a `NodeKind`.
+        position_m: shape (n, 3): x and y of the `anchor`, and z of the road surface.
+        heading_deg: clockwise from grid north.
+        speed_mps: what the source reports. It tells a jump from a move, and stands in for the
+            velocity at a jump.
+        anchor: which point of the body `position_m` gives. SUMO gives the front bumper.
+        size_m: shape (n, 3), length, width and height; by default those of the kind.
+        types: the names that `[nodes.types]` refers to.
+        level_m: how far the road lies above or below the ground around it; by default 0.
+        antenna_height_m: above the road; by default as the settings say.
+        velocity_mps: shape (n, 3), the antenna's, from a source that knows it.
+    """
+
+    time_s: float
+    ids: tuple[str, ...]
+    kind: Ints
+    position_m: Floats
+    heading_deg: Floats
+    speed_mps: Floats
+    anchor: Anchor = "front"
+    size_m: Floats | None = None
+    types: tuple[str, ...] | None = None
+    level_m: Floats | None = None
+    antenna_height_m: Floats | None = None
+    velocity_mps: Floats | None = None
+
+    @classmethod
+    def nobody(cls, time_s: float) -> "Bodies":
+        return cls(time_s, (), np.zeros(0, np.uint8), np.zeros((0, 3)), np.zeros(0), np.zeros(0))
+
+    def rows_in(self, other: "Bodies") -> Ints:
+        """Where each of these bodies is among the others, or -1."""
+        if self.ids == other.ids:
+            return np.arange(len(self.ids))
+        rows = {name: row for row, name in enumerate(other.ids)}
+        return np.array([rows.get(name, -1) for name in self.ids], dtype=np.intp)
+
+
+def forward(heading_deg: Floats) -> Floats:
+    """Unit vectors along the headings, shape (n, 3)."""
+    heading = np.radians(heading_deg)
+    return np.column_stack([np.sin(heading), np.cos(heading), np.zeros(len(heading))])
+
+
+def turn_deg(from_deg: Floats, to_deg: Floats) -> Floats:
+    """The shorter way round."""
+    return (to_deg - from_deg + 180) % 360 - 180
+
+
+def too_fast(velocity_mps: Floats, speed_mps: Floats) -> Bools:
+    """Whether a move is more than the reported speed explains: a teleport, or parking."""
+    most = np.where(np.isnan(speed_mps), FASTEST_MPS, _SPEED_SLACK * speed_mps + _SPEED_SLACK_MPS)
+    return np.asarray(np.linalg.norm(velocity_mps, axis=1) > most)
+
+
+def sidesteps(
+    velocity_mps: Floats, heading_deg: Floats, turn_deg_per_s: Floats, length_m: Floats
+) -> Bools:
+    """Whether a bumper moves sideways faster than turning explains: an instant lane change."""
+    ahead = forward(heading_deg)
+    sideways = np.abs(velocity_mps[:, 0] * ahead[:, 1] - velocity_mps[:, 1] * ahead[:, 0])
+    swing = np.radians(np.abs(turn_deg_per_s)) * length_m
+    return np.asarray(sideways > _FASTEST_SIDEWAYS_MPS + 2 * swing)

@@ -1,0 +1,1 @@
+"""Poses from SUMO: its files, its process and the TraCI connection."""

@@ -1,0 +1,1 @@
+"""Poses from recorded tracks: GPX, NMEA, CSV and SUMO FCD."""
