@@ -1,0 +1,190 @@
+"""A channel sounder's recording, cut to the modem's band. docs/validation.md gives the format."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from channel.arrays import Complexes, Floats
+from channel.matched_fading import OCCUPIED_SHARE
+from channel.radio import Radio
+from channel.sounder_files import load_variables
+from cosim_io.errors import InputError
+from cosim_io.writing import atomic_path
+
+VARIABLES = (
+    "time_s",
+    "impulse_response",
+    "delay_s",
+    "frequency_response",
+    "frequency_hz",
+    "distance_m",
+    "travelled_m",
+)
+MAX_TAPS = 1024
+
+_AXES = {"impulse_response": "delay_s", "frequency_response": "frequency_hz"}
+_ROLL_OFF = 1 - OCCUPIED_SHARE
+"""The band filter is flat over the subcarriers, and what it aliases stays outside them."""
+_SKIRT_TAPS = 8
+
+
+@dataclass(frozen=True)
+class Sounding:
+    """A time-varying channel as taps one sample apart. Its response is Σ tap·exp(−j2πf·delay).
+
+    Attributes:
+        time_s: shape (t,), rising.
+        delay_s: shape (n,), in steps of 1/bandwidth.
+        taps: shape (t, n), complex amplitude gains that include both antennas.
+        distance_m: shape (t,), between the antennas, if the file says.
+        travelled_m: shape (t,), the two vehicles' odometers added up, if the file says.
+    """
+
+    time_s: Floats
+    delay_s: Floats
+    taps: Complexes
+    distance_m: Floats | None = None
+    travelled_m: Floats | None = None
+
+
+def read_sounding(path: Path, radio: Radio | None = None) -> Sounding:
+    """Read an .npz or .mat file of impulse or frequency responses, and cut it to the band."""
+    variables = load_variables(Path(path), VARIABLES)
+    try:
+        return cut_to_band(variables, radio or Radio())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def write_sounding(path: Path, *, overwrite: bool = False, **variables: ArrayLike) -> None:
+    """Save some of `VARIABLES` as .mat if the name ends so, and else as .npz."""
+    from scipy.io import savemat
+
+    with atomic_path(Path(path), overwrite=overwrite) as draft, draft.open("wb") as file:
+        if draft.suffix.lower() == ".mat":
+            savemat(file, variables)
+        else:
+            np.savez(file, allow_pickle=False, **variables)
+
+
+def cut_to_band(variables: Mapping[str, Any], radio: Radio) -> Sounding:
+    kind = next((name for name in _AXES if name in variables), None)
+    if kind is None:
+        raise InputError(
+            "no responses found. Save impulse_response with delay_s, or frequency_response with "
+            "frequency_hz, and time_s, each as a variable of that name."
+        )
+    time_s, axis = _vector(variables, "time_s"), _vector(variables, _AXES[kind])
+    if len(time_s) < 2 or np.any(np.diff(time_s) <= 0):
+        raise InputError("time_s must hold two or more times that rise. Sort out repeated ones.")
+    responses = _time_first(variables[kind], kind, len(time_s), len(axis))
+    cut = _cut_impulses if kind == "impulse_response" else _cut_spectra
+    delay_s, taps = cut(responses, axis, radio)
+    if not np.isfinite(taps).all():
+        first_s = time_s[np.argmin(np.isfinite(taps).all(axis=1))]
+        raise InputError(f"{kind} is not finite at {first_s:g} s. Leave such responses out.")
+    if not taps.any():
+        raise InputError(f"{kind} is zero throughout the modem's band.")
+    along = [
+        _vector(variables, name, len(time_s)) if name in variables else None
+        for name in ("distance_m", "travelled_m")
+    ]
+    return Sounding(time_s, delay_s, taps, *along)
+
+
+def _vector(variables: Mapping[str, Any], name: str, length: int | None = None) -> Floats:
+    if name not in variables:
+        raise InputError(f"the variable {name} is missing. Save it beside the responses.")
+    values = np.atleast_1d(np.squeeze(variables[name]))
+    if values.ndim > 1 or not len(values) or np.iscomplexobj(values):
+        raise InputError(f"{name} must be one row or one column of real numbers.")
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} holds a value that is not finite.")
+    if length not in (None, len(values)):
+        raise InputError(
+            f"{name} has {len(values)} values, and time_s {length}. Give one for each."
+        )
+    return values.astype(float)
+
+
+def _time_first(responses: Any, kind: str, times: int, columns: int) -> Complexes:
+    if responses.ndim != 2:
+        responses = np.squeeze(responses)
+        responses = responses[:, None] if responses.ndim == 1 else responses
+    if responses.shape not in ((times, columns), (columns, times)):
+        raise InputError(
+            f"{kind} has shape {responses.shape}, but time_s and {_AXES[kind]} ask for "
+            f"{(times, columns)}. Save one antenna pair, with a row for each time."
+        )
+    if not np.iscomplexobj(responses):
+        raise InputError(f"{kind} is real. Save complex amplitudes, not magnitudes or decibels.")
+    return np.asarray(responses if responses.shape == (times, columns) else responses.T)
+
+
+def _cut_impulses(responses: Complexes, delay_s: Floats, radio: Radio) -> tuple[Floats, Complexes]:
+    position = delay_s * radio.bandwidth_hz
+    if np.ptp(position) > MAX_TAPS:
+        raise InputError(
+            f"delay_s spans {np.ptp(delay_s):g} s, and the limit is "
+            f"{MAX_TAPS / radio.bandwidth_hz:g} s. Give delays in seconds, and cut off the tail."
+        )
+    bins = np.arange(np.floor(position.min()) - _SKIRT_TAPS, position.max() + _SKIRT_TAPS + 1)
+    pulses = raised_cosine(bins - position[:, None], _ROLL_OFF)
+    return bins / radio.bandwidth_hz, _product(responses, pulses)
+
+
+def raised_cosine(samples: Floats, roll_off: float) -> Floats:
+    """Written with sincs, which have no pole to step around."""
+    skirts = np.sinc(roll_off * samples + 0.5) + np.sinc(roll_off * samples - 0.5)
+    return np.pi / 4 * np.sinc(samples) * skirts
+
+
+def _cut_spectra(
+    responses: Complexes, frequency_hz: Floats, radio: Radio
+) -> tuple[Floats, Complexes]:
+    absolute = frequency_hz.min() > radio.bandwidth_hz
+    offset = (frequency_hz - radio.carrier_hz * absolute) / radio.bandwidth_hz
+    step = _even_step(offset, radio)
+    window = 0.5 - 0.5 * np.sin(np.pi * np.clip((np.abs(offset) - 0.5) / _ROLL_OFF, -0.5, 0.5))
+    used = window > 0
+    inside = responses[:, used] * (window[used] * step).astype(np.float32)
+
+    def taps_at(bins: Floats) -> Complexes:
+        return _product(inside, np.exp(2j * np.pi * np.outer(offset[used], bins)))
+
+    # Sampled in frequency, the delays repeat. Cut the circle open where it is quietest.
+    bins = np.arange(min(int(1 / step + 1e-6), 16 * MAX_TAPS), dtype=float)
+    sample = inside[:: max(1, len(inside) // 500)]
+    profile = np.abs(_product(sample, np.exp(2j * np.pi * np.outer(offset[used], bins)))) ** 2
+    profile = np.sum(profile / np.maximum(profile.sum(axis=1, keepdims=True), 1e-30), axis=0)
+    around = profile + np.roll(profile, 1) + np.roll(profile, -1) + np.roll(profile, 2)
+    earlier = np.argmax(profile) - np.arange(1, max(2, min(len(bins), MAX_TAPS) // 2))
+    bins = earlier[np.argmin(around[earlier])] + bins[:MAX_TAPS]
+    return bins / radio.bandwidth_hz, taps_at(bins)
+
+
+def _even_step(offset: Floats, radio: Radio) -> float:
+    """The spacing of the frequencies, as a share of the bandwidth."""
+    steps = np.diff(np.sort(offset))
+    step = float(np.median(steps)) if len(steps) else 0.0
+    if max(offset.min(), -offset.max()) - step > -OCCUPIED_SHARE / 2:
+        raise InputError(
+            f"frequency_hz does not cover the modem's band, {radio.carrier_hz / 1e6:g} ± "
+            f"{OCCUPIED_SHARE * radio.bandwidth_hz / 2e6:.2f} MHz. Give frequencies in hertz, "
+            "absolute or from the carrier, or set radio.carrier_hz."
+        )
+    if not 0 < step <= 1 / 8 or np.abs(steps - step).max() > 0.01 * step:
+        raise InputError(
+            f"frequency_hz must be evenly spaced, {radio.bandwidth_hz / 8e6:g} MHz apart at most. "
+            "Fill in any gap, such as the one at the carrier."
+        )
+    return step
+
+
+def _product(responses: Complexes, weights: Floats | Complexes) -> Complexes:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.asarray(responses.astype(np.complex64, copy=False) @ weights.astype(np.complex64))
