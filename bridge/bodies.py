@@ -1,13 +1,18 @@
 """What every source of poses gives: bodies on the road, before any radio is fitted."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from channel.arrays import Bools, Floats, Ints
 
 Anchor = Literal["front", "middle", "antenna"]
+
+PERSON_PREFIX = "person:"
+"""Goes before the ids of SUMO's persons, which a vehicle may have too."""
 
 _SPEED_SLACK = 1.25
 _SPEED_SLACK_MPS = 3.0
@@ -26,7 +31,8 @@ class Bodies:
         heading_deg: clockwise from grid north.
         speed_mps: what the source reports. It tells a jump from a move, and stands in for the
             velocity at a jump.
-        anchor: which point of the body `position_m` gives. SUMO gives the front bumper.
+        anchor: which point of the body `position_m` gives, for all or for each. SUMO gives
+            the front bumper.
         size_m: shape (n, 3), length, width and height; by default those of the kind.
         types: the names that `[nodes.types]` refers to.
         level_m: how far the road lies above or below the ground around it; by default 0.
@@ -40,7 +46,7 @@ class Bodies:
     position_m: Floats
     heading_deg: Floats
     speed_mps: Floats
-    anchor: Anchor = "front"
+    anchor: Anchor | NDArray[np.object_] = "front"
     size_m: Floats | None = None
     types: tuple[str, ...] | None = None
     level_m: Floats | None = None
@@ -57,6 +63,11 @@ class Bodies:
             return np.arange(len(self.ids))
         rows = {name: row for row, name in enumerate(other.ids)}
         return np.array([rows.get(name, -1) for name in self.ids], dtype=np.intp)
+
+
+def region_count(duration_s: float, region_s: float) -> int:
+    """How many regions begin within a duration."""
+    return max(math.ceil(round(duration_s / region_s, 6)), 0)
 
 
 def forward(heading_deg: Floats) -> Floats:

@@ -89,11 +89,12 @@ class Fleet:
         offset = ahead * ahead_m[:, None]
         offset[:, 0] -= ahead[:, 1] * left_m
         offset[:, 1] += ahead[:, 0] * left_m
-        if bodies.anchor == "antenna":
-            middle, antenna = bodies.position_m - offset, bodies.position_m.astype(float)
-        else:
-            middle = bodies.position_m - ahead * size[:, :1] * (0.5 * (bodies.anchor == "front"))
-            antenna = middle + offset
+        # SUMO's persons turn on the spot, so a point half a body behind theirs would leap about.
+        at_front = np.asarray(bodies.anchor == "front") & (kind != NodeKind.PERSON)
+        at_antenna = np.reshape(bodies.anchor == "antenna", (-1, 1))
+        middle = bodies.position_m - ahead * (size[:, 0] / 2 * at_front)[:, None]
+        antenna = middle + offset * ~at_antenna
+        middle -= offset * at_antenna
         antenna[:, 2] += _first_known(bodies.antenna_height_m, set_height_m, _roof_m(kind, size))
         return _Mounted(bodies, rows, size, middle, antenna)
 

@@ -14,7 +14,7 @@ from channel.parameters import ChannelParameters
 from channel.radio import Radio
 from cosim_io.errors import InputError
 from cosim_io.limits import MAX_DURATION_S
-from cosim_io.text_reading import read_head
+from cosim_io.text_reading import is_pbf
 from cosim_io.toml_reading import FilePath, Model, read_toml, validate
 from cosim_io.xml_reading import root_tag
 from sumo_scenarios.bundled import BUNDLED, bundled_settings
@@ -67,8 +67,6 @@ class TrackColumns(Model):
     lon: str | None = None
     x: str | None = None
     y: str | None = None
-    speed_mps: str | None = None
-    speed_kmh: str | None = None
     heading_deg: str | None = None
     type: str | None = None
     length_m: str | None = None
@@ -186,7 +184,7 @@ def _scenario_file(path: Path) -> Path:
 
 def _scenario_values(path: Path) -> dict[str, Any]:
     """Tell the kinds of scenario apart by content, since their names vary."""
-    if b"OSMHeader" in read_head(path)[:32]:
+    if is_pbf(path):
         return {"map": path}
     tag = root_tag(path)
     if tag == "osm":

@@ -2,7 +2,7 @@
 
 MAX_TOML_BYTES = 8 * 2**20
 MAX_TEXT_BYTES = 256 * 2**20
-"""A CSV, NMEA or GPX file, after decompression."""
+"""A CSV or NMEA file, after decompression."""
 MAX_XML_BYTES = 4 * 2**30
 """A map, network, polygon or FCD file, after decompression. These are read as streams."""
 MAX_XML_ELEMENT_BYTES = 16 * 2**20
@@ -17,3 +17,5 @@ MAX_MAP_FEATURES = 1_000_000
 """Outlines and points within reach of the network or the tracks."""
 MAX_MAP_VERTICES = 10_000_000
 MAX_DURATION_S = 31 * 86_400.0
+MAX_PBF_BYTES = 512 * 2**20
+MAX_GPX_BYTES = 64 * 2**20

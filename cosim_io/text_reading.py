@@ -42,16 +42,16 @@ def read_chunks(path: Path, max_bytes: int) -> Iterator[bytes]:
             done = 0
             while chunk := stream.read(_CHUNK_BYTES):
                 done += len(chunk)
-                _refuse_size(path, max(done, stored), max_bytes)
+                refuse_size(path, max(done, stored), max_bytes)
                 if stream is not raw and raw.seekable():
-                    _refuse_ratio(path, done, raw.tell())
+                    refuse_ratio(path, done, raw.tell())
                 yield chunk
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise InputError(f"Cannot read {path}: {cause}.") from None
 
 
-def _refuse_size(path: Path, size: int, max_bytes: int) -> None:
+def refuse_size(path: Path, size: int, max_bytes: int) -> None:
     if size > max_bytes:
         raise InputError(
             f"{path} holds more than the limit of {max_bytes / 2**20:,.0f} MB for its kind of "
@@ -59,7 +59,7 @@ def _refuse_size(path: Path, size: int, max_bytes: int) -> None:
         )
 
 
-def _refuse_ratio(path: Path, unpacked: int, packed: int) -> None:
+def refuse_ratio(path: Path, unpacked: int, packed: int) -> None:
     if unpacked > max(_ALWAYS_UNPACKED_BYTES, limits.MAX_COMPRESSION_RATIO * packed):
         raise InputError(
             f"{path} unpacks to more than the limit of {limits.MAX_COMPRESSION_RATIO} times its "
@@ -70,6 +70,10 @@ def _refuse_ratio(path: Path, unpacked: int, packed: int) -> None:
 def read_head(path: Path) -> bytes:
     """The start of the content, to tell what kind of file this is."""
     return next(read_chunks(path, 2**62), b"")
+
+
+def is_pbf(path: Path) -> bool:
+    return read_head(path)[4:15] == b"\n\tOSMHeader"
 
 
 def wide_encoding(head: bytes) -> str | None:

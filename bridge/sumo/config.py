@@ -4,12 +4,12 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from urllib.parse import unquote
 
 from cosim_io.errors import InputError
-from cosim_io.xml_reading import read_elements
+from cosim_io.xml_reading import read_elements, root_tag, xml_text
 
 _SYNONYMS = {
     "n": "net-file",
@@ -92,6 +92,14 @@ def with_includes(paths: Sequence[Path]) -> Iterator[Path]:
         if path not in seen:
             seen.add(path)
             yield path
+            # Looking for the word is far quicker than parsing a large file of routes.
+            if root_tag(path) is None or not _mentions(path, "<include"):
+                continue
             for element in read_elements(path, {"include"}):
                 href = element.attributes.get("href", "")
                 waiting.append(Path(os.path.normpath(path.parent / href)))
+
+
+def _mentions(path: Path, word: str) -> bool:
+    pieces = pairwise(chain([""], xml_text(path)))
+    return any(word in before[-len(word) :] + text for before, text in pieces)

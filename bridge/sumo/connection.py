@@ -1,0 +1,127 @@
+"""TraCI's connection, with a time-out, a way to interrupt it, and a quick step."""
+
+import contextlib
+import struct
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from traci import constants
+from traci.connection import Connection
+from traci.storage import Storage
+
+_POLL_S = 0.1
+_CONNECT_AGAIN_S = 0.005
+_LONGEST_ANSWER_BYTES = 2**28
+_CLOSE = struct.pack("!iBB", 6, 2, constants.CMD_CLOSE)
+_RESULT_HEAD = struct.Struct("!xiBi")
+"""A subscription's result starts with its length, its domain and the length of the object's id."""
+
+
+class SilentError(Exception):
+    """SUMO did not answer in time."""
+
+
+class GoneError(Exception):
+    """SUMO is not, or no longer, at the other end."""
+
+
+class AbortedError(Exception):
+    """The wait was ended from our side."""
+
+
+class SumoConnection(Connection):  # type: ignore[misc]
+    """All of traci's commands work, as `connection.vehicle.getLength(...)` and so on."""
+
+    def __init__(self, host: str, port: int, timeout_s: float, aborted: threading.Event) -> None:
+        super().__init__(host, port, None, None, False)
+        self._socket.settimeout(_POLL_S)
+        self._timeout_s = timeout_s
+        self._aborted = aborted
+
+    def step(self, to_time_s: float) -> dict[int, dict[bytes, bytes]]:
+        """Simulate up to a time. Returns the unparsed variables of subscribed objects, by domain.
+
+        traci would spend 30 µs a vehicle on parsing them, and hold the GIL against the engine.
+        The simulation's own subscription is left to traci.
+        """
+        answer = self._sendCmd(constants.CMD_SIMSTEP, None, None, "D", to_time_s)
+        for results in self._subscriptionMapping.values():
+            results.reset()
+        count = answer.readInt()
+        content, at = answer._content, answer._pos
+        found: dict[int, dict[bytes, bytes]] = {
+            constants.RESPONSE_SUBSCRIBE_VEHICLE_VARIABLE: {},
+            constants.RESPONSE_SUBSCRIBE_PERSON_VARIABLE: {},
+        }
+        for _ in range(count):
+            length, domain, id_length = _RESULT_HEAD.unpack_from(content, at)
+            if domain in found:
+                values = at + _RESULT_HEAD.size + id_length
+                found[domain][content[values - id_length : values]] = content[values : at + length]
+            else:
+                self._readSubscription(Storage(content[at : at + length]))
+            at += length
+        return found
+
+    def subscribe(self, command: int, name: bytes, variables: bytes) -> bytes:
+        """Subscribe to an object for good. Returns its variables now, as `step` will."""
+        always = (constants.INVALID_DOUBLE_VALUE,) * 2
+        layout = "u" * (1 + len(variables))
+        answer = self._sendCmd(command, always, name.decode(), layout, len(variables), *variables)
+        return bytes(answer._content[answer._pos + _RESULT_HEAD.size + len(name) :])
+
+    def leave(self, patience_s: float) -> None:
+        """Sign off, even in the middle of a step: a dropped socket ends the run for all clients."""
+        deadline = time.monotonic() + patience_s
+        with contextlib.closing(self._socket), contextlib.suppress(OSError):
+            self._socket.sendall(_CLOSE)
+            while time.monotonic() < deadline:
+                with contextlib.suppress(TimeoutError):
+                    if not self._socket.recv(2**20):
+                        break
+
+    def _sendExact(self) -> Any:
+        try:
+            return super()._sendExact()
+        except OSError:
+            raise GoneError from None
+
+    def _recvExact(self) -> Any:
+        length = int.from_bytes(self._receive(4)) - 4
+        if not 0 < length < _LONGEST_ANSWER_BYTES:
+            raise GoneError
+        return Storage(self._receive(length))
+
+    def _receive(self, count: int) -> bytes:
+        # Polls are counted, not the clock, so that time spent suspended (Ctrl-Z) is no time-out.
+        received, silent_s = bytearray(), 0.0
+        while len(received) < count:
+            if self._aborted.is_set():
+                raise AbortedError
+            try:
+                piece = self._socket.recv(count - len(received))
+            except TimeoutError:
+                silent_s += _POLL_S
+                if silent_s > self._timeout_s:
+                    raise SilentError from None
+                continue
+            if not piece:
+                raise GoneError
+            received += piece
+        return bytes(received)
+
+
+def connect(
+    host: str, port: int, timeout_s: float, aborted: threading.Event, give_up: Callable[[], bool]
+) -> SumoConnection:
+    """Keep trying while SUMO starts. Raises OSError for anything but a refusal."""
+    deadline = time.monotonic() + timeout_s
+    while not give_up():
+        with contextlib.suppress(ConnectionRefusedError):
+            return SumoConnection(host, port, timeout_s, aborted)
+        if time.monotonic() > deadline:
+            raise SilentError
+        time.sleep(_CONNECT_AGAIN_S)
+    raise GoneError

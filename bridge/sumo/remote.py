@@ -1,0 +1,63 @@
+"""Coordinates and polygons of a running SUMO whose files we do not have."""
+
+import logging
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from bridge.sumo.connection import SumoConnection
+from bridge.sumo.network import Network, is_terrain
+from channel.frame import Frame
+from channel.map_outlines import Box
+from channel.polygons import SumoShape
+
+_log = logging.getLogger(__name__)
+
+_TOLERANCE_M = 0.1
+_JUNCTIONS_ASKED = 1000
+
+
+def ask_network(connection: SumoConnection) -> Network:
+    (west, south), (east, north) = connection.simulation.getNetBoundary()
+    extent = Box(west, south, east, north)
+    names = connection.junction.getIDList()
+    sample = names[:: 1 + len(names) // _JUNCTIONS_ASKED]
+    junctions = np.array([connection.junction.getPosition(name, True) for name in sample], float)
+    junctions = junctions.reshape(-1, 3)
+    terrain = junctions if is_terrain(junctions[:, 2]) else junctions[:0]
+    return Network(_ask_frame(connection, extent.grown(100)), extent, terrain)
+
+
+def _ask_frame(connection: SumoConnection, box: Box) -> Frame:
+    """TraCI converts points but does not name its projection, so try the UTM zones nearby."""
+    corners = np.array(list(product((box.west, box.east), (box.south, box.north))))
+    lonlat = np.array([connection.simulation.convertGeo(x, y) for x, y in corners])
+    lon, lat = lonlat.mean(axis=0)
+    shift = lonlat - corners
+    if np.ptp(shift, axis=0).max() < _TOLERANCE_M or not (np.abs(lonlat) <= 180).all():
+        return Frame()
+    for zone_deg in (0, -6, 6):
+        utm = Frame.utm(lon + zone_deg, lat)
+        offsets = corners - np.column_stack(utm.from_lonlat(*lonlat.T))
+        if np.ptp(offsets, axis=0).max() < _TOLERANCE_M:
+            east, north = offsets.mean(axis=0).round(3).tolist()
+            return Frame(utm.proj, (east, north))
+    _log.warning(
+        "The running SUMO does not use UTM, so latitudes and longitudes are unknown. "
+        "Give its config as the scenario to have them."
+    )
+    return Frame()
+
+
+def ask_shapes(connection: SumoConnection) -> Iterator[SumoShape]:
+    for domain, is_point in ((connection.polygon, False), (connection.poi, True)):
+        for name in domain.getIDList():
+            points = [domain.getPosition(name)] if is_point else domain.getShape(name)
+            height = domain.getParameter(name, "height")
+            yield SumoShape(
+                domain.getType(name),
+                np.array(points, float).reshape(-1, 2),
+                is_point,
+                {"height": height} if height else {},
+            )

@@ -1,0 +1,103 @@
+"""Bodies from SUMO at the region rate, whatever SUMO's own step length."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bridge.bodies import Bodies, forward, region_count, sidesteps, too_fast, turn_deg
+from bridge.settings import Settings
+from bridge.sumo.connection import AbortedError
+from bridge.sumo.session import Session
+from bridge.sumo.subscriptions import Subscriptions
+
+
+class SumoSource:
+    """Runs for `duration_s`, else to SUMO's end time, and at most until all traffic has arrived."""
+
+    def __init__(self, session: Session, settings: Settings, z_is_level: bool) -> None:
+        self._session = session
+        self._region_s = settings.radio.region_s
+        # Another client of the same SUMO may wait for our result before it lets SUMO go on.
+        self.looks_ahead = session.is_ours
+        with session.explained():
+            simulation = session.connection.simulation
+            self.versions = {"sumo": session.connection.getVersion()[1].removeprefix("SUMO ")}
+            self._begin_s, self._step_s = simulation.getTime(), simulation.getDeltaT()
+            end_s = simulation.getEndTime()
+            self._road = Subscriptions(session.connection, z_is_level)
+        duration_s = settings.duration_s or (end_s - self._begin_s if end_s >= 0 else None)
+        self.steps = None if duration_s is None else region_count(duration_s, self._region_s)
+        self._latest: dict[int, Bodies] = {}
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {"teleports": self._road.teleports}
+
+    def abort(self) -> None:
+        self._session.aborted.set()
+
+    def bodies(self) -> Iterator[Bodies]:
+        # In a SUMO that is not ours, another client may yet add the first vehicle.
+        may_end = self._session.is_ours
+        for region in itertools.count():
+            try:
+                bodies = self._at(region * self._region_s)
+            except AbortedError:
+                return
+            if may_end and not bodies.ids and not self._road.expected:
+                return
+            may_end |= bool(bodies.ids) and self.steps is None
+            yield bodies
+
+    def _at(self, elapsed_s: float) -> Bodies:
+        steps = round(elapsed_s / self._step_s, 6)
+        before = self._after_step(math.floor(steps))
+        if steps == math.floor(steps):
+            return before
+        return between(before, self._after_step(math.ceil(steps)), self._begin_s + elapsed_s)
+
+    def _after_step(self, step: int) -> Bodies:
+        if step not in self._latest:
+            time_s = round(self._begin_s + step * self._step_s, 3)
+            with self._session.explained():
+                bodies = self._road.step(time_s, self._step_s)
+            self._session.time_s = time_s
+            self._latest = {**dict(list(self._latest.items())[-1:]), step: bodies}
+        return self._latest[step]
+
+
+def between(before: Bodies, after: Bodies, time_s: float) -> Bodies:
+    """The bodies of `before`, moved on in a straight line as SUMO moves them within a step.
+
+    One that jumps or leaves by `after` keeps its speed and heading until then.
+    """
+    step_s, elapsed_s = after.time_s - before.time_s, time_s - before.time_s
+    velocity = forward(before.heading_deg) * before.speed_mps[:, None]
+    turn, speed = np.zeros(len(before.ids)), before.speed_mps
+    if after.ids and before.size_m is not None:
+        rows = before.rows_in(after)
+        moved = (after.position_m[rows] - before.position_m) / step_s
+        turned = turn_deg(before.heading_deg, after.heading_deg[rows])
+        jumped = (
+            (rows < 0)
+            | too_fast(moved, np.maximum(speed, after.speed_mps[rows]))
+            | sidesteps(
+                moved, before.heading_deg + turned / 2, turned / step_s, before.size_m[:, 0]
+            )
+        )
+        velocity = np.where(jumped[:, None], velocity, moved)
+        turn = np.where(jumped, 0.0, turned)
+        speed = np.where(jumped, speed, np.linalg.norm(moved, axis=1))
+    position = before.position_m + velocity * elapsed_s
+    level = before.level_m
+    return replace(
+        before,
+        time_s=round(time_s, 9),
+        position_m=position,
+        heading_deg=before.heading_deg + turn * elapsed_s / step_s,
+        speed_mps=speed,
+        level_m=None if level is None else np.where(level == 0, 0.0, position[:, 2]),
+    )

@@ -1,0 +1,93 @@
+"""Tracks from SUMO's floating car data."""
+
+import re
+from array import array
+from pathlib import Path
+
+import numpy as np
+
+from bridge.bodies import PERSON_PREFIX
+from bridge.tracks.fixes import Track, kind_of
+from channel.arrays import Floats
+from channel.poses import NodeKind
+from cosim_io import limits
+from cosim_io.errors import InputError
+from cosim_io.xml_reading import COMMENT, read_elements
+
+_COLUMNS = _TIME, _X, _Y, _Z, _ANGLE, _SPEED = range(6)
+_NAN = float("nan")
+
+
+def read_fcd(path: Path) -> list[Track]:
+    fixes: dict[str, array[float]] = {}
+    types: dict[str, str] = {}
+    header, time_s, count = "", _NAN, 0
+    vehicle_places: set[tuple[str, str]] = set()
+    for tag, values, _, line in read_elements(path, {"timestep", "vehicle", "person", COMMENT}):
+        try:
+            if tag == COMMENT:
+                header = header or values["text"]
+                continue
+            if tag == "timestep":
+                time_s, vehicle_places = _seconds(values["time"]), set()
+                continue
+            name, place = values["id"], (values["x"], values["y"])
+            if tag == "vehicle":
+                vehicle_places.add(place)
+            elif values.get("vehicle") or place in vehicle_places:
+                continue  # A passenger.
+            else:
+                name = PERSON_PREFIX + name
+            if name not in fixes:
+                fixes[name], types[name] = array("d"), values.get("type", "")
+            optional = values.get("z", 0), values.get("angle", _NAN), values.get("speed", _NAN)
+            fixes[name].extend(map(float, (time_s, *place, *optional)))
+        except KeyError as error:
+            raise InputError(
+                f"{path}, line {line}: <{tag}> has no {error}. Have SUMO write it "
+                "(--fcd-output.attributes)."
+            ) from None
+        except ValueError as error:
+            raise InputError(f"{path}, line {line}: {error}.") from None
+        if (count := count + 1) > limits.MAX_FIXES:
+            raise InputError(f"{path} has more than the limit of {limits.MAX_FIXES:,} fixes.")
+    tables = {name: np.reshape(rows, (-1, len(_COLUMNS))) for name, rows in fixes.items()}
+    in_degrees = bool(tables) and _is_in_degrees(header, list(tables.values()))
+    return [
+        Track(
+            path,
+            name,
+            "seconds",
+            time_s=table[:, _TIME],
+            xy=table[:, [_X, _Y]],
+            in_degrees=in_degrees,
+            anchor="front",
+            type=types[name],
+            kind=NodeKind.PERSON if name.startswith(PERSON_PREFIX) else kind_of(types[name]),
+            heading_deg=table[:, _ANGLE],
+            speed_mps=table[:, _SPEED],
+            z_m=table[:, _Z],
+        )
+        for name, table in tables.items()
+    ]
+
+
+def _seconds(text: str) -> float:
+    """Seconds, or `[d:]h:m:s` from --human-readable-time."""
+    parts = reversed(text.split(":"))
+    return sum(float(part) * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
+
+
+def _is_in_degrees(header: str, tables: list[Floats]) -> bool:
+    """FCD calls both metres and degrees x and y."""
+    xy = np.vstack([table[:, [_X, _Y]] for table in tables])
+    if (np.abs(xy) > (180, 90)).any():
+        return False
+    if re.search(r"<\w*[cC]onfiguration", header):
+        return bool(re.search(r'<fcd-output\.geo value="(true|1)"', header))
+    moved = sum(np.hypot(*np.diff(table[:, [_X, _Y]], axis=0).T).sum() for table in tables)
+    driven_m = sum(np.nansum(table[1:, _SPEED] * np.diff(table[:, _TIME])) for table in tables)
+    if driven_m > 1:
+        return bool(moved < driven_m / 100)
+    # SUMO writes metres with two decimals and degrees with six.
+    return not np.allclose(xy, xy.round(4), rtol=0, atol=1e-9)
