@@ -158,8 +158,15 @@ def _aim(
 
 
 @lean_inlined
+def _aimed(work: FadingWork, row: int, path: int) -> float:
+    """An unsigned index spares numba's test for a negative one, which doubled the cost of a path."""
+    value: float = work.drops[np.uintp(row * _BATCH + path)]
+    return value
+
+
+@lean_inlined
 def _wave(path: int, work: FadingWork) -> Vector:
-    return load(work.waves, (int(work.drops[path]) & (_DELAY_STEPS - 1)) * LANES)
+    return load(work.waves, (int(_aimed(work, 0, path)) & (_DELAY_STEPS - 1)) * LANES)
 
 
 @lean_inlined
@@ -167,8 +174,8 @@ def _add_still(batch: int, work: FadingWork) -> None:
     real, imaginary = splat(0), splat(0)
     for path in range(batch):
         wave = _wave(path, work)
-        real += wave * work.drops[path + 4 * _BATCH]
-        imaginary += wave * work.drops[path + 5 * _BATCH]
+        real += wave * _aimed(work, 4, path)
+        imaginary += wave * _aimed(work, 5, path)
     add_into(work.grid, 0, real)
     add_into(work.grid, LANES, imaginary)
 
@@ -178,9 +185,9 @@ def _drop(batch: int, lines: int, work: FadingWork) -> None:
     """Every path lands one line too high, which is a common Doppler shift and does no harm."""
     for path in range(batch):
         wave = _wave(path, work)
-        at = (int(work.drops[path + _BATCH]) & (lines - 1)) * _LINE
+        at = (int(_aimed(work, 1, path)) & (lines - 1)) * _LINE
         for part in range(6):
-            add_into(work.grid, at + part * LANES, wave * work.drops[path + (2 + part) * _BATCH])
+            add_into(work.grid, at + part * LANES, wave * _aimed(work, 2 + part, path))
 
 
 @lean_inlined

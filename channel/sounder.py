@@ -1,6 +1,7 @@
 """A channel sounder's recording, cut to the modem's band. docs/validation.md gives the format."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,15 +16,6 @@ from channel.sounder_files import load_variables
 from cosim_io.errors import InputError
 from cosim_io.writing import atomic_path
 
-VARIABLES = (
-    "time_s",
-    "impulse_response",
-    "delay_s",
-    "frequency_response",
-    "frequency_hz",
-    "distance_m",
-    "travelled_m",
-)
 MAX_TAPS = 1024
 
 _AXES = {"impulse_response": "delay_s", "frequency_response": "frequency_hz"}
@@ -33,35 +25,75 @@ _SKIRT_TAPS = 8
 
 
 @dataclass(frozen=True)
+class Responses:
+    """A recording at the sounder's own bandwidth.
+
+    Attributes:
+        time_s: shape (t,), rising.
+        axis: shape (n,), frequencies in hertz if `over_frequency`, and else delays in seconds.
+        values: shape (t, n), complex amplitude gains that include both antennas.
+    """
+
+    source: Path
+    time_s: Floats
+    axis: Floats
+    values: Complexes
+    over_frequency: bool
+
+
+@dataclass(frozen=True)
 class Sounding:
     """A time-varying channel as taps one sample apart. Its response is Σ tap·exp(−j2πf·delay).
 
     Attributes:
         time_s: shape (t,), rising.
         delay_s: shape (n,), in steps of 1/bandwidth.
-        taps: shape (t, n), complex amplitude gains that include both antennas.
-        distance_m: shape (t,), between the antennas, if the file says.
-        travelled_m: shape (t,), the two vehicles' odometers added up, if the file says.
+        taps: shape (t, n).
     """
 
     time_s: Floats
     delay_s: Floats
     taps: Complexes
-    distance_m: Floats | None = None
-    travelled_m: Floats | None = None
 
 
 def read_sounding(path: Path, radio: Radio | None = None) -> Sounding:
     """Read an .npz or .mat file of impulse or frequency responses, and cut it to the band."""
-    variables = load_variables(Path(path), VARIABLES)
-    try:
-        return cut_to_band(variables, radio or Radio())
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return cut_to_band(read_responses(path), radio or Radio())
+
+
+def read_responses(path: Path) -> Responses:
+    variables = load_variables(Path(path), ["time_s", *_AXES, *_AXES.values()])
+    with _naming(path):
+        kind = next((name for name in _AXES if name in variables), None)
+        if kind is None:
+            raise InputError(
+                "no responses found. Save impulse_response with delay_s, or frequency_response "
+                "with frequency_hz, and time_s, each as a variable of that name."
+            )
+        time_s, axis = _vector(variables, "time_s"), _vector(variables, _AXES[kind])
+        if len(time_s) < 2 or np.any(np.diff(time_s) <= 0):
+            raise InputError("time_s must hold two or more times that rise. Sort the responses.")
+        values = _time_first(variables[kind], kind, len(time_s), len(axis))
+        if not (finite := np.isfinite(values).all(axis=1)).all():
+            first_s = time_s[np.argmin(finite)]
+            raise InputError(f"{kind} is not finite at {first_s:g} s. Leave such responses out.")
+    return Responses(Path(path), time_s, axis, values, kind == "frequency_response")
+
+
+def cut_to_band(responses: Responses, radio: Radio) -> Sounding:
+    cut = _cut_spectra if responses.over_frequency else _cut_impulses
+    with _naming(responses.source):
+        delay_s, taps = cut(responses.values, responses.axis, radio)
+        if not 0 < np.abs(taps).max() < 1e6:
+            raise InputError(
+                "the responses are zero or huge in the modem's band. Save calibrated amplitude "
+                "gains, such as 1e-5 for a loss of 100 dB."
+            )
+    return Sounding(responses.time_s, delay_s, taps)
 
 
 def write_sounding(path: Path, *, overwrite: bool = False, **variables: ArrayLike) -> None:
-    """Save some of `VARIABLES` as .mat if the name ends so, and else as .npz."""
+    """Save the variables as .mat if the name ends so, and else as .npz."""
     from scipy.io import savemat
 
     with atomic_path(Path(path), overwrite=overwrite) as draft, draft.open("wb") as file:
@@ -71,32 +103,15 @@ def write_sounding(path: Path, *, overwrite: bool = False, **variables: ArrayLik
             np.savez(file, allow_pickle=False, **variables)
 
 
-def cut_to_band(variables: Mapping[str, Any], radio: Radio) -> Sounding:
-    kind = next((name for name in _AXES if name in variables), None)
-    if kind is None:
-        raise InputError(
-            "no responses found. Save impulse_response with delay_s, or frequency_response with "
-            "frequency_hz, and time_s, each as a variable of that name."
-        )
-    time_s, axis = _vector(variables, "time_s"), _vector(variables, _AXES[kind])
-    if len(time_s) < 2 or np.any(np.diff(time_s) <= 0):
-        raise InputError("time_s must hold two or more times that rise. Sort out repeated ones.")
-    responses = _time_first(variables[kind], kind, len(time_s), len(axis))
-    cut = _cut_impulses if kind == "impulse_response" else _cut_spectra
-    delay_s, taps = cut(responses, axis, radio)
-    if not np.isfinite(taps).all():
-        first_s = time_s[np.argmin(np.isfinite(taps).all(axis=1))]
-        raise InputError(f"{kind} is not finite at {first_s:g} s. Leave such responses out.")
-    if not taps.any():
-        raise InputError(f"{kind} is zero throughout the modem's band.")
-    along = [
-        _vector(variables, name, len(time_s)) if name in variables else None
-        for name in ("distance_m", "travelled_m")
-    ]
-    return Sounding(time_s, delay_s, taps, *along)
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
-def _vector(variables: Mapping[str, Any], name: str, length: int | None = None) -> Floats:
+def _vector(variables: Mapping[str, Any], name: str) -> Floats:
     if name not in variables:
         raise InputError(f"the variable {name} is missing. Save it beside the responses.")
     values = np.atleast_1d(np.squeeze(variables[name]))
@@ -104,10 +119,6 @@ def _vector(variables: Mapping[str, Any], name: str, length: int | None = None) 
         raise InputError(f"{name} must be one row or one column of real numbers.")
     if not np.isfinite(values).all():
         raise InputError(f"{name} holds a value that is not finite.")
-    if length not in (None, len(values)):
-        raise InputError(
-            f"{name} has {len(values)} values, and time_s {length}. Give one for each."
-        )
     return values.astype(float)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from cosim_io.errors import InputError
 
 MAX_VALUES = 2**27
-"""In one array: 100 s of the paper's sounder, with 601 frequencies every 500 µs, and a tenth more."""
+"""In one array: 110 s of the paper's sounder, with 601 frequencies every 500 µs."""
 
 
 def load_variables(path: Path, names: Collection[str]) -> dict[str, Any]:
