@@ -35,7 +35,7 @@ class SumoProcess:
         self._said: deque[str] = deque(maxlen=200)
         options = _options(settings, config, self.port)
         self._scratch = Path(tempfile.mkdtemp(prefix="psilink-sumo-"))
-        if not os.access(config.path.parent, os.W_OK):
+        if not _is_writable(config.path.parent):
             # SUMO puts the prefix between a file's folder and its name; `..` climbs to the root.
             options["output-prefix"] = "../" * 40 + f"{str(self._scratch).lstrip('/')}/"
         given = command_line_options(sumo.options)
@@ -108,7 +108,7 @@ class SumoProcess:
         written = {path.name: path for path in self._scratch.glob("*")}
         for option in self._config.options:
             for target in self._config.files(option):
-                if target.name in written and os.access(target.parent, os.W_OK):
+                if target.name in written and _is_writable(target.parent):
                     shutil.move(written.pop(target.name), target)
         if written:
             _log.warning(
@@ -144,6 +144,11 @@ def _options(settings: Settings, config: SumoConfig, port: int) -> dict[str, obj
         "xml-validation.routes": "never",
         **({"start": "true", "quit-on-end": "true"} if sumo.gui else {}),
     }
+
+
+def _is_writable(folder: Path) -> bool:
+    """Root could write to a folder that is marked read-only, but is not meant to."""
+    return os.access(folder, os.W_OK) and bool(folder.stat().st_mode & 0o222)
 
 
 def _free_port() -> int:
