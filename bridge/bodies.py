@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import count, repeat
 from typing import Literal
 
 import numpy as np
@@ -61,8 +62,8 @@ class Bodies:
         """Where each of these bodies is among the others, or -1."""
         if self.ids == other.ids:
             return np.arange(len(self.ids))
-        rows = {name: row for row, name in enumerate(other.ids)}
-        return np.array([rows.get(name, -1) for name in self.ids], dtype=np.intp)
+        rows = dict(zip(other.ids, count()))
+        return np.fromiter(map(rows.get, self.ids, repeat(-1)), np.intp, len(self.ids))
 
 
 def region_count(duration_s: float, region_s: float) -> int:

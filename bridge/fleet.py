@@ -16,8 +16,6 @@ from channel.frame import Frame
 from channel.poses import DEFAULT_SIZE_M, NodeKind, Poses
 from cosim_io.errors import InputError
 
-__all__ = ["Bodies", "Fleet"]
-
 _CARRIED_HEIGHT_M = 1.5
 _LONGEST_STEP_S = 10.0
 """Two positions further apart in time say nothing of the velocity."""
@@ -57,9 +55,10 @@ class Fleet:
         Velocity is the antenna's movement until `coming`, so that Doppler equals the phase change
         to the next region. Without `coming` it is the movement since the last call.
         """
-        now = self._mount(bodies)
-        other = self._last if coming is None else self._mount(coming)
-        self._last = now
+        last = self._last
+        now = last if last and last.bodies is bodies else self._mount(bodies)
+        other = last if coming is None else self._mount(coming)
+        self._last = now if coming is None else other
         count = len(bodies.ids)
         moving: dict[str, Any] = {
             "ids": bodies.ids,

@@ -48,6 +48,7 @@ class World:
 
     Attributes:
         expected_steps: None if not known. A run is shorter if all of its traffic has arrived.
+        looks_ahead: whether the next poses may be fetched before these ones' links are delivered.
         versions: of the programs that give the poses.
     """
 
@@ -55,6 +56,7 @@ class World:
         self.frame = frame
         self.features = features
         self.expected_steps = source.steps
+        self.looks_ahead = source.looks_ahead
         self.versions = source.versions
         self._source = source
         self._fleet = fleet
@@ -70,7 +72,7 @@ class World:
         """One `Poses` for each region. Iterate once."""
         bodies = self._source.bodies()
         steps: Iterator[tuple[Bodies, Bodies | None]]
-        steps = _with_next(bodies) if self._source.looks_ahead else ((now, None) for now in bodies)
+        steps = _with_next(bodies) if self.looks_ahead else ((now, None) for now in bodies)
         anybody = False
         for now, coming in itertools.islice(steps, self.expected_steps):
             if self._aborted.is_set():

@@ -15,8 +15,6 @@ _POLL_S = 0.1
 _CONNECT_AGAIN_S = 0.005
 _LONGEST_ANSWER_BYTES = 2**28
 _CLOSE = struct.pack("!iBB", 6, 2, constants.CMD_CLOSE)
-_RESULT_HEAD = struct.Struct("!xiBi")
-"""A subscription's result starts with its length, its domain and the length of the object's id."""
 
 
 class SilentError(Exception):
@@ -40,37 +38,23 @@ class SumoConnection(Connection):  # type: ignore[misc]
         self._timeout_s = timeout_s
         self._aborted = aborted
 
-    def step(self, to_time_s: float) -> dict[int, dict[bytes, bytes]]:
-        """Simulate up to a time. Returns the unparsed variables of subscribed objects, by domain.
+    def step(self, to_time_s: float) -> bytes:
+        """Simulate up to a time. Returns the unparsed results of all but the first subscription.
 
         traci would spend 30 µs a vehicle on parsing them, and hold the GIL against the engine.
-        The simulation's own subscription is left to traci.
+        The first subscription must be the simulation's own, which is left to traci.
         """
         answer = self._sendCmd(constants.CMD_SIMSTEP, None, None, "D", to_time_s)
-        for results in self._subscriptionMapping.values():
-            results.reset()
-        count = answer.readInt()
-        content, at = answer._content, answer._pos
-        found: dict[int, dict[bytes, bytes]] = {
-            constants.RESPONSE_SUBSCRIBE_VEHICLE_VARIABLE: {},
-            constants.RESPONSE_SUBSCRIBE_PERSON_VARIABLE: {},
-        }
-        for _ in range(count):
-            length, domain, id_length = _RESULT_HEAD.unpack_from(content, at)
-            if domain in found:
-                values = at + _RESULT_HEAD.size + id_length
-                found[domain][content[values - id_length : values]] = content[values : at + length]
-            else:
-                self._readSubscription(Storage(content[at : at + length]))
-            at += length
-        return found
+        answer.readInt()
+        self._readSubscription(answer)
+        return bytes(answer._content[answer._pos :])
 
-    def subscribe(self, command: int, name: bytes, variables: bytes) -> bytes:
-        """Subscribe to an object for good. Returns its variables now, as `step` will."""
+    def subscribe(self, command: int, name: str, variables: bytes) -> bytes:
+        """Subscribe to an object for good. Returns its present result, unparsed as in `step`."""
         always = (constants.INVALID_DOUBLE_VALUE,) * 2
         layout = "u" * (1 + len(variables))
-        answer = self._sendCmd(command, always, name.decode(), layout, len(variables), *variables)
-        return bytes(answer._content[answer._pos + _RESULT_HEAD.size + len(name) :])
+        answer = self._sendCmd(command, always, name, layout, len(variables), *variables)
+        return bytes(answer._content[answer._pos :])
 
     def leave(self, patience_s: float) -> None:
         """Sign off, even in the middle of a step: a dropped socket ends the run for all clients."""

@@ -1,7 +1,10 @@
 """The vehicles and persons of a connected SUMO, step by step."""
 
 import contextlib
-from typing import Any, NamedTuple
+import operator
+import re
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from traci import constants
@@ -9,6 +12,7 @@ from traci.exceptions import TraCIException
 
 from bridge.bodies import PERSON_PREFIX, Bodies
 from bridge.sumo.connection import SumoConnection
+from channel.arrays import Floats
 from channel.poses import NodeKind
 
 _KINDS = {
@@ -22,15 +26,23 @@ _KINDS = {
 _POSE = bytes([constants.VAR_POSITION3D, constants.VAR_ANGLE, constants.VAR_SPEED])
 _POSE_RECORD = np.dtype(
     {
-        # A count of variables, then for each its id, status and type, a byte each, and its value.
+        # Each value follows its variable's id, status and type, a byte each.
         "names": ["position", "angle", "speed"],
         "formats": ["3>f8", ">f8", ">f8"],
-        "offsets": [4, 31, 42],
-        "itemsize": 50,
+        "offsets": [3, 30, 41],
+        "itemsize": 49,
     }
 )
-_ON_FOOT_BYTES = _POSE_RECORD.itemsize + 7
-"""A person's pose, and the empty name of the vehicle that carries them."""
+_RESULT = re.compile(
+    rb"""
+    \0.{4}                              # The result's length.
+    ([\xe4\xee].{4}[^\0-\4]*+)          # Its key: vehicle or person, and the id.
+    [\3\4](\x39\0.{47})                 # The number of variables, and the pose.
+    (?:\xc3\0\x0c.{4}([^\0]*+))?        # The vehicle that carries a person.
+    """,
+    re.DOTALL | re.VERBOSE,
+)
+"""One pattern takes a whole step's answer apart, with no Python code run for each vehicle."""
 _NEW_VEHICLES = (constants.VAR_DEPARTED_VEHICLES_IDS, constants.VAR_TELEPORT_ENDING_VEHICLES_IDS)
 
 
@@ -42,55 +54,13 @@ class _Build(NamedTuple):
     kind_and_size: bytes
 
 
-class _Domain:
-    """Vehicles, or persons."""
+class _Roster(NamedTuple):
+    """The builds of those on the road, as columns. It holds until somebody comes or goes."""
 
-    def __init__(self, connection: SumoConnection, persons: bool) -> None:
-        self._connection = connection
-        self._persons = persons
-        self._getters: Any = connection.person if persons else connection.vehicle
-        self._builds: dict[bytes, _Build] = {}
-        self._types: dict[str, bytes] = {}
-
-    def present(self, poses: dict[bytes, bytes], new: list[str]) -> list[tuple[_Build, bytes]]:
-        """Subscribe to the `new` ones; return those who are not carried, with their poses."""
-        for name in new:
-            if name.encode() not in poses:
-                # It may have arrived already, if SUMO made several steps for one of ours.
-                with contextlib.suppress(TraCIException):
-                    self._builds[name.encode()] = self._build(name)
-                    poses[name.encode()] = self._subscribe(name.encode())
-        if len(self._builds) > len(poses):
-            self._builds = {name: self._builds[name] for name in poses}
-        length = _ON_FOOT_BYTES if self._persons else _POSE_RECORD.itemsize
-        return [
-            (self._builds[name], pose[: _POSE_RECORD.itemsize])
-            for name, pose in poses.items()
-            if len(pose) == length
-        ]
-
-    def _subscribe(self, name: bytes) -> bytes:
-        if self._persons:
-            variables = _POSE + bytes([constants.VAR_VEHICLE])
-            return self._connection.subscribe(
-                constants.CMD_SUBSCRIBE_PERSON_VARIABLE, name, variables
-            )
-        return self._connection.subscribe(constants.CMD_SUBSCRIBE_VEHICLE_VARIABLE, name, _POSE)
-
-    def _build(self, name: str) -> _Build:
-        type_id = self._getters.getTypeID(name)
-        # A client that changes one vehicle gives it a type of its own, `type@vehicle`.
-        shared_type = type_id.removesuffix(f"@{name}")
-        values = self._types.get(type_id) or self._kind_and_size(type_id)
-        if type_id == shared_type:
-            self._types[type_id] = values
-        return _Build(PERSON_PREFIX * self._persons + name, shared_type, values)
-
-    def _kind_and_size(self, type_id: str) -> bytes:
-        types = self._connection.vehicletype
-        kind = _KINDS.get(types.getVehicleClass(type_id), NodeKind.CAR)
-        size = types.getLength(type_id), types.getWidth(type_id), types.getHeight(type_id)
-        return np.array([NodeKind.PERSON if self._persons else kind, *size], float).tobytes()
+    keys: tuple[bytes, ...]
+    ids: tuple[str, ...]
+    types: tuple[str, ...]
+    kind_and_size: Floats
 
 
 class Subscriptions:
@@ -106,8 +76,9 @@ class Subscriptions:
         self.teleports = 0
         self._connection = connection
         self._z_is_level = z_is_level
-        self._vehicles = _Domain(connection, persons=False)
-        self._persons = _Domain(connection, persons=True)
+        self._builds: dict[bytes, _Build] = {}
+        self._types: dict[str, tuple[NodeKind, float, float, float]] = {}
+        self._roster = _Roster((), (), (), np.zeros((0, 4)))
         self._is_first_step = True
         connection.simulation.subscribe(
             [
@@ -120,7 +91,7 @@ class Subscriptions:
 
     def step(self, time_s: float, step_s: float) -> Bodies:
         """The bodies that FCD output gives for `time_s`, when SUMO's clock is one step further."""
-        poses = self._connection.step(round(time_s + step_s, 3))
+        results = _RESULT.findall(self._connection.step(round(time_s + step_s, 3)))
         news = self._connection.simulation.getSubscriptionResults()
         self.expected = news[constants.VAR_MIN_EXPECTED_VEHICLES]
         self.teleports += news[constants.VAR_TELEPORT_STARTING_VEHICLES_NUMBER]
@@ -130,29 +101,69 @@ class Subscriptions:
             self._is_first_step = False
             vehicles += self._connection.vehicle.getIDList()
             persons += self._connection.person.getIDList()
-        return self._bodies(
-            time_s,
-            self._vehicles.present(poses[constants.RESPONSE_SUBSCRIBE_VEHICLE_VARIABLE], vehicles)
-            + self._persons.present(poses[constants.RESPONSE_SUBSCRIBE_PERSON_VARIABLE], persons),
-        )
+        for names, are_persons in ((vehicles, False), (persons, True)):
+            for name in dict.fromkeys(names):
+                # It may have arrived already, if SUMO made several steps for one of ours.
+                with contextlib.suppress(TraCIException):
+                    self._welcome(name, are_persons, results)
+        if len(self._builds) > 2 * len(results):
+            self._builds = {key: self._builds[key] for key, _, _ in results}
+        return self._bodies(time_s, results)
 
-    def _bodies(self, time_s: float, present: list[tuple[_Build, bytes]]) -> Bodies:
-        poses = np.frombuffer(b"".join([pose for _, pose in present]), _POSE_RECORD)
-        # Whoever is teleporting is nowhere.
-        on_road = np.flatnonzero(poses["position"][:, 0] != constants.INVALID_DOUBLE_VALUE)
-        if not len(on_road):
+    def _welcome(self, name: str, is_person: bool, results: list[tuple[bytes, ...]]) -> None:
+        """Subscribe to a newcomer, and add its result to those of the others."""
+        domain, command, variables = (
+            self._connection.vehicle,
+            constants.CMD_SUBSCRIBE_VEHICLE_VARIABLE,
+            _POSE,
+        )
+        if is_person:
+            domain, command = self._connection.person, constants.CMD_SUBSCRIBE_PERSON_VARIABLE
+            variables += bytes([constants.VAR_VEHICLE])
+        type_id = domain.getTypeID(name)
+        # A client that changes one vehicle gives it a type of its own, `type@vehicle`.
+        shared_type = type_id.removesuffix(f"@{name}")
+        kind, *size_m = values = self._types.get(type_id) or self._kind_and_size(type_id)
+        if type_id == shared_type:
+            self._types[type_id] = values
+        for result in _RESULT.findall(self._connection.subscribe(command, name, variables)):
+            # One that returns from a teleport may still be subscribed.
+            if result[0] not in self._builds or result not in results:
+                results.append(result)
+            self._builds[result[0]] = _Build(
+                PERSON_PREFIX * is_person + name,
+                shared_type,
+                np.array([NodeKind.PERSON if is_person else kind, *size_m], float).tobytes(),
+            )
+
+    def _kind_and_size(self, type_id: str) -> tuple[NodeKind, float, float, float]:
+        types = self._connection.vehicletype
+        kind = _KINDS.get(types.getVehicleClass(type_id), NodeKind.CAR)
+        return kind, types.getLength(type_id), types.getWidth(type_id), types.getHeight(type_id)
+
+    def _bodies(self, time_s: float, results: list[tuple[bytes, ...]]) -> Bodies:
+        keys, records, carriers = zip(*results, strict=True) if results else ((), (), ())
+        poses = np.frombuffer(b"".join(records), _POSE_RECORD)
+        # Whoever is teleporting is nowhere, and a passenger is part of the vehicle.
+        on_road = poses["position"][:, 0] != constants.INVALID_DOUBLE_VALUE
+        if any(carriers):
+            on_road &= np.fromiter(map(operator.not_, carriers), bool)
+        if not on_road.any():
             return Bodies.nobody(time_s)
-        ids, types, values = zip(*[present[row][0] for row in on_road.tolist()], strict=True)
-        kind_and_size = np.frombuffer(b"".join(values)).reshape(-1, 4)
-        position = poses["position"][on_road].astype(float)
+        if not on_road.all():
+            keys, poses = tuple(compress(keys, on_road.tolist())), poses[on_road]
+        if keys != self._roster.keys:
+            ids, types, values = zip(*map(self._builds.__getitem__, keys), strict=True)
+            self._roster = _Roster(keys, ids, types, np.frombuffer(b"".join(values)).reshape(-1, 4))
+        position = poses["position"].astype(float)
         return Bodies(
             time_s=time_s,
-            ids=ids,
-            kind=kind_and_size[:, 0].astype(np.uint8),
+            ids=self._roster.ids,
+            kind=self._roster.kind_and_size[:, 0].astype(np.uint8),
             position_m=position,
-            heading_deg=poses["angle"][on_road].astype(float),
-            speed_mps=poses["speed"][on_road].astype(float),
-            size_m=kind_and_size[:, 1:],
-            types=types,
+            heading_deg=poses["angle"].astype(float),
+            speed_mps=poses["speed"].astype(float),
+            size_m=self._roster.kind_and_size[:, 1:],
+            types=self._roster.types,
             level_m=position[:, 2] * self._z_is_level,
         )
