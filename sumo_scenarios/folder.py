@@ -67,6 +67,7 @@ def _finish(folder: Path, settings: dict[str, Any]) -> None:
     add(processing, "eager-insert", value="true")
     add(processing, "max-depart-delay", value=30)
     add(processing, "time-to-teleport", value=120)
+    add(processing, "lanechange.duration", value=3)  # By default it is a jump.
     save(config, folder / CONFIG)
     text = tomli_w.dumps({**settings, "sumo": {"config": CONFIG}})
     (folder / SETTINGS).write_text(text, encoding="utf-8")

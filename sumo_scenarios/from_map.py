@@ -9,7 +9,6 @@ from typing import Any
 from cosim_io.errors import InputError
 from sumo_scenarios.folder import NETWORK, ROUTES, build_folder, cached_folder
 from sumo_scenarios.install import netconvert
-from sumo_scenarios.osm_roads import write_roads
 from sumo_scenarios.road_graph import RoadGraph
 from sumo_scenarios.sumo_xml import save
 from sumo_scenarios.tours import MOTORWAY_MPS, add_town_traffic, town_routes
@@ -70,6 +69,8 @@ def _existing(osm: Path) -> Path:
 
 
 def _convert(osm: Path, folder: Path, left_hand: bool) -> None:
+    from sumo_scenarios.osm_roads import write_roads  # Most runs never need osmium.
+
     roads = folder / ".roads.osm"
     write_roads(osm, roads)
     options = [

@@ -1,4 +1,7 @@
-"""Two kilometres of motorway, three lanes each way, beside a queue at a metered slip road."""
+"""Two kilometres of motorway, three lanes each way, with every speed that a radio meets.
+
+Beside the fast lanes there are road works, a queue at a metered slip road and a service area.
+"""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,15 +22,27 @@ _TRUCK_SHARE = 0.15
 _LANE_SPEEDS_MPS = (25.0, 34.0, 41.0)
 _CAR_M, _TRUCK_M, _STANDING_GAP_M, _HEADWAY_S = 5.0, 16.5, 2.5, 1.4
 _QUEUE_START_M, _METER_M, _JOIN_M, _MERGED_M = 850, 1000, 1060, 1300
+_WORKS_M, _WORKS_MPS = 400, 40 / 3.6
+_PARKING_ROWS_Y_M = {"front": 38, "back": 98}
+_TRUCK = {"vClass": "truck", "length": _TRUCK_M, "width": 2.55, "height": 4.0}
 
-# Each direction's roads in order, with their lengths.
+
+class _Road(NamedTuple):
+    name: str
+    length_m: float
+    limit_mps: float = max(_LANE_SPEEDS_MPS)
+
+
 _DIRECTIONS = {
     "east": (
-        ("west-join", _JOIN_M),
-        ("join-merged", _MERGED_M - _JOIN_M),
-        ("merged-east", _LENGTH_M - _MERGED_M),
+        _Road("west-join", _JOIN_M),
+        _Road("join-merged", _MERGED_M - _JOIN_M),
+        _Road("merged-east", _LENGTH_M - _MERGED_M),
     ),
-    "west": (("east_in-west_out", _LENGTH_M),),
+    "west": (
+        _Road("east_in-works_end", _WORKS_M, _WORKS_MPS),
+        _Road("works_end-west_out", _LENGTH_M - _WORKS_M),
+    ),
 }
 _SLIP_ROAD = "queue-meter meter-join join-merged merged-east"
 
@@ -53,6 +68,13 @@ class _Stream(NamedTuple):
         """Dense traffic is slow traffic: drivers keep their headway."""
         return min(_LANE_SPEEDS_MPS[self.lane], (self.spacing_m - self.taken_m) / _HEADWAY_S)
 
+    def spacing_on(self, road: _Road) -> tuple[float, float]:
+        """The mean distance between vehicles there, and how much of it they could do without."""
+        speed_mps = min(self.speed_mps, road.limit_mps)
+        needed_m = self.taken_m + speed_mps * _HEADWAY_S
+        spacing_m = max(needed_m, self.spacing_m * speed_mps / self.speed_mps)
+        return spacing_m, spacing_m - needed_m
+
 
 def build(folder: Path, traffic: Traffic, seed: int) -> dict[str, Any]:
     streams = _streams(traffic)
@@ -64,7 +86,7 @@ def build(folder: Path, traffic: Traffic, seed: int) -> dict[str, Any]:
     routes, random = Element("routes"), np.random.default_rng(seed)
     for stream in streams:
         _add_stream(routes, stream, random)
-    _add_queue(routes)
+    _add_standing_traffic(routes)
     save(routes, folder / ROUTES)
     return {"duration_s": 60.0, "channel": {"environment": "highway"}}
 
@@ -92,21 +114,26 @@ def _draw_roads(sketch: Sketch) -> None:
     for name, x in (("west", 0), ("join", _JOIN_M), ("merged", _MERGED_M), ("east", _LENGTH_M)):
         sketch.junction(name, (x, -2))
     sketch.junction("east_in", (_LENGTH_M, 2))
+    sketch.junction("works_end", (_LENGTH_M - _WORKS_M, 2))
     sketch.junction("west_out", (0, 2))
     sketch.junction("queue", (_QUEUE_START_M, -18))
     sketch.junction("meter", (_METER_M, -18), type="traffic_light")
     for roads in _DIRECTIONS.values():
-        for road, _ in roads:
-            start, end = road.split("-")
-            lanes = len(_LANE_SPEEDS_MPS) + (road == "join-merged")
-            sketch.road(start, end, max(_LANE_SPEEDS_MPS), numLanes=lanes, width=3.75)
+        for road in roads:
+            start, end = road.name.split("-")
+            lanes = len(_LANE_SPEEDS_MPS) + (road.name == "join-merged")
+            sketch.road(start, end, road.limit_mps, numLanes=lanes, width=3.75)
+    for row, y in _PARKING_ROWS_Y_M.items():
+        sketch.junction(f"{row}_in", (930, y))
+        sketch.junction(f"{row}_out", (1130, y))
+        sketch.road(f"{row}_in", f"{row}_out", 5.0)
     sketch.road("queue", "meter", 8.0)
     sketch.road("meter", "join", 25.0, shape=f"{_METER_M},-18 {_JOIN_M},-13.5")
     sketch.connect("meter-join", 0, "join-merged", 0)
     for lane in range(len(_LANE_SPEEDS_MPS)):
         sketch.connect("west-join", lane, "join-merged", lane + 1)
         sketch.connect("join-merged", lane + 1, "merged-east", lane)
-    sketch.signal_program("meter", [(14, "r"), (4, "G"), (2, "y")])
+    sketch.signal_program("meter", [(24, "r"), (6, "G"), (2, "y")])
 
 
 def _draw_roadside(sketch: Sketch) -> None:
@@ -131,12 +158,10 @@ def _add_stream(routes: Element, stream: _Stream, random: np.random.Generator) -
     mix = add(routes, "vTypeDistribution", id=stream.name)
     driver = {"maxSpeed": stream.speed_mps, "speedDev": 0, "lcKeepRight": 0, "lcSpeedGain": 0.1}
     add(mix, "vType", id=f"car_{stream.name}", probability=1 - stream.truck_share, **driver)
-    truck = {"vClass": "truck", "length": _TRUCK_M, "width": 2.55, "height": 4.0}
     driver["maxSpeed"] = min(stream.speed_mps, _LANE_SPEEDS_MPS[0])
-    add(mix, "vType", id=f"truck_{stream.name}", probability=stream.truck_share, **truck, **driver)
+    add(mix, "vType", id=f"truck_{stream.name}", probability=stream.truck_share, **_TRUCK, **driver)
 
-    starts_m = np.cumsum([0, *(length_m for _, length_m in roads)])
-    slack_m = stream.spacing_m - stream.taken_m - stream.speed_mps * _HEADWAY_S
+    starts_m = np.cumsum([0, *(road.length_m for road in roads)])
     x, number = _LENGTH_M - random.uniform(0, stream.spacing_m), 0
     while x > _TRUCK_M:
         road = int(np.searchsorted(starts_m, x, side="right")) - 1
@@ -147,14 +172,15 @@ def _add_stream(routes: Element, stream: _Stream, random: np.random.Generator) -
             id=f"{stream.name}_{number}",
             type=f"{kind}_{stream.name}",
             depart=0,
-            departLane=stream.lane + (roads[road][0] == "join-merged"),
+            departLane=stream.lane + (roads[road].name == "join-merged"),
             departPos=float(x - starts_m[road]),
             departSpeed="desired",
             insertionChecks="none",
         )
-        add(vehicle, "route", edges=" ".join(name for name, _ in roads[road:]))
+        add(vehicle, "route", edges=" ".join(one.name for one in roads[road:]))
         longer_m = (_TRUCK_M - _CAR_M) * ((kind == "truck") - stream.truck_share)
-        x -= stream.spacing_m + longer_m + random.uniform(-0.8, 0.8) * slack_m
+        spacing_m, slack_m = stream.spacing_on(roads[road])
+        x -= spacing_m + longer_m + random.uniform(-0.8, 0.8) * slack_m
         number += 1
     flow = add(
         routes,
@@ -167,14 +193,26 @@ def _add_stream(routes: Element, stream: _Stream, random: np.random.Generator) -
         departLane=stream.lane,
         departSpeed="desired",
     )
-    add(flow, "route", edges=" ".join(name for name, _ in roads))
+    add(flow, "route", edges=" ".join(road.name for road in roads))
 
 
-def _add_queue(routes: Element) -> None:
-    """More cars arrive than the signal lets through, so the slip road stays full."""
+def _add_standing_traffic(routes: Element) -> None:
+    add(routes, "vType", id="parked_car")
+    add(routes, "vType", id="parked_truck", **_TRUCK)
+    for row in _PARKING_ROWS_Y_M:
+        road = f"{row}_in-{row}_out"
+        for number, place_m in enumerate((180, 130, 80, 30)):
+            kind = "parked_truck" if number == 1 else "parked_car"
+            name = f"parked_{row}_{number}"
+            vehicle = add(routes, "vehicle", id=name, type=kind, depart=0, departPos=place_m)
+            add(vehicle, "route", edges=road)
+            add(vehicle, "stop", lane=f"{road}_0", endPos=place_m, duration=ENDURANCE_S)
+
+    # More cars arrive than the signal lets through, so the slip road stays full.
     add(routes, "route", id="slip_road", edges=_SLIP_ROAD)
     places_m = np.arange(_METER_M - _QUEUE_START_M - 4, _CAR_M, -8.0)
     for number, place_m in enumerate(places_m):
         name = f"queue_{number}"
-        add(routes, "vehicle", id=name, route="slip_road", depart=0, departPos=float(place_m))
+        start = {"depart": 0, "departPos": float(place_m), "departSpeed": 0}
+        add(routes, "vehicle", id=name, route="slip_road", **start)
     add(routes, "flow", id="queue", route="slip_road", begin=0, end=ENDURANCE_S, period=6)

@@ -70,7 +70,7 @@ def add_town_traffic(
         flow = add(
             routes,
             "flow",
-            id=name,
+            id=f"{name}_next",
             type=kind,
             begin=begin_s,
             end=begin_s + ENDURANCE_S,
