@@ -1,0 +1,85 @@
+"""`psilink run`: simulate and record."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from enum import StrEnum
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cosim_cli.options import with_settings
+from cosim_cli.progress_bar import progress_bar
+from cosim_io.errors import PsilinkError
+
+if TYPE_CHECKING:
+    from bridge.settings import Settings
+
+
+class Format(StrEnum):
+    PARQUET = "parquet"
+    CSV = "csv"
+
+
+@with_settings
+def command(
+    settings: "Settings",
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for the results (the next free out/run-N)."),
+    ] = None,
+    format: Annotated[
+        Format, typer.Option(metavar="parquet|csv", help="Of the tables.")
+    ] = Format.PARQUET,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run in DIR.")] = False,
+) -> None:
+    """Simulate a scenario and record every link of every step."""
+    from bridge.recorder import record
+    from study.report.summary import summary_lines
+
+    with _result_folder(out) as folder, progress_bar("Simulating") as progress:
+        try:
+            info = record(
+                settings,
+                folder,
+                format="csv" if format is Format.CSV else "parquet",
+                overwrite=overwrite,
+                progress=progress,
+            )
+        except KeyboardInterrupt:
+            kept = f" The steps so far are in {folder}." if (folder / "run.json").exists() else ""
+            print(f"Interrupted.{kept}", file=sys.stderr)
+            raise typer.Exit(130) from None
+    for label, text in [*summary_lines(info), ("Results", str(folder))]:
+        print(f"{label:9}{text}", flush=True)
+    if not no_report:
+        from study.report.page import write_report
+
+        with progress_bar("Drawing") as progress:
+            page = write_report(folder, progress=progress)
+        print(f"{'Report':9}{page}")
+
+
+@contextmanager
+def _result_folder(out: Path | None) -> Iterator[Path]:
+    """`out`, or a new numbered folder, which is claimed at once in case runs start together."""
+    if out is not None:
+        yield out
+        return
+    for number in count(1):
+        folder = Path("out", f"run-{number}")
+        try:
+            folder.mkdir(parents=True)
+        except OSError as error:
+            if folder.exists():
+                continue
+            raise PsilinkError(f"Cannot make {folder}: {error.strerror}. Pass --out DIR.") from None
+        break
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):
+            folder.rmdir()  # Succeeds only if the run never started.

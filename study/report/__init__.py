@@ -1,0 +1,1 @@
+"""Seeing a run: its statistics, its page, and pictures of one link or one node's coverage."""

@@ -1,0 +1,40 @@
+"""A run in a few lines, for the terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from study.report.style import STATE_LABELS
+
+
+def summary_lines(info: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """A label and a sentence for each line, from the content of run.json."""
+    lines = [
+        (
+            "Run",
+            f"{info['steps']:,} steps, {info['duration_s']:g} s; {info['nodes']:,} nodes, "
+            f"up to {info['most_nodes']:,} at once; {info['map']['buildings']:,} buildings",
+        ),
+        ("Links", _links(info)),
+    ]
+    if info["links"]:
+        clamped = info["clamped_rows"] / (2 * info["links"])
+        origin = info["table"]["origin"]["kind"]
+        text = f"mean {info['mean_fer']:.3f}, from a {origin} table; {clamped:.1%} of links clamped"
+        lines.append(("FER", text))
+    if factor := info["timing"]["realtime_factor"]:
+        step_ms = info["timing"]["step_ms"]
+        text = f"{step_ms['p50']:.1f} ms a step, {step_ms['p95']:.1f} ms at the 95th percentile"
+        lines.append(("Speed", f"{text}; {factor:.1f} times real time"))
+    return lines
+
+
+def _links(info: Mapping[str, Any]) -> str:
+    total = info["links"]
+    if not total:
+        return "none: no two radios were within reach of each other"
+    shares = [
+        f"{count / total:.0%} {STATE_LABELS[state]}"
+        for state, count in info["links_by_state"].items()
+        if count
+    ]
+    return f"{total:,}: {', '.join(shares)}"
