@@ -55,6 +55,16 @@ class Sounding:
     delay_s: Floats
     taps: Complexes
 
+    def during(self, start_s: float, duration_s: float) -> "Sounding | None":
+        """That stretch of the recording, or None if more than a tenth of it is missing."""
+        first, last = np.searchsorted(self.time_s, np.array([0, duration_s]) + start_s - 1e-9)
+        if last - first < 2:
+            return None
+        time_s = self.time_s[first:last]
+        if np.median(np.diff(time_s)) * len(time_s) < 0.9 * duration_s:
+            return None
+        return Sounding(time_s, self.delay_s, self.taps[first:last])
+
 
 def read_sounding(path: Path, radio: Radio | None = None) -> Sounding:
     """Read an .npz or .mat file of impulse or frequency responses, and cut it to the band."""
