@@ -12,7 +12,6 @@ from bridge.sumo.network import read_location
 from channel.features import MapFeatures
 from channel.frame import Frame
 from channel.map_outlines import Box
-from channel.osm import read_osm
 from channel.polygons import read_polygons
 from cosim_io.errors import InputError
 from cosim_io.xml_reading import root_tag
@@ -78,6 +77,8 @@ def window(settings: Settings, frame: Frame, extent_m: Box | None) -> Box | None
 def _read_osm(
     settings: Settings, path: Path, frame: Frame | None, extent_m: Box | None
 ) -> tuple[Frame, MapFeatures]:
+    from channel.osm import read_osm  # Most runs never need osmium.
+
     if frame and frame.proj is None:
         raise InputError(
             f"{path} cannot be placed, because the SUMO network has no projection. Leave the map "

@@ -5,7 +5,7 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Protocol
+from typing import Any, Protocol
 
 from bridge.bodies import Bodies, region_count
 from bridge.fleet import Fleet
@@ -15,6 +15,7 @@ from bridge.sumo.network import Network, read_network
 from bridge.surroundings import is_polygon_file, read_features, window
 from channel.features import MapFeatures
 from channel.frame import Frame
+from channel.parameters import ChannelParameters
 from channel.polygons import sort_shapes
 from channel.poses import Poses
 from cosim_io.errors import InputError
@@ -47,19 +48,23 @@ class World:
     """Where a run takes place, and who moves there.
 
     Attributes:
+        settings: those given, with what a scenario that is generated from a map adds to them.
         expected_steps: None if not known. A run is shorter if all of its traffic has arrived.
         looks_ahead: whether the next poses may be fetched before these ones' links are delivered.
         versions: of the programs that give the poses.
     """
 
-    def __init__(self, frame: Frame, features: MapFeatures, source: Source, fleet: Fleet) -> None:
-        self.frame = frame
+    def __init__(
+        self, settings: Settings, network: Network, features: MapFeatures, source: Source
+    ) -> None:
+        self.settings = settings
+        self.frame = network.frame
         self.features = features
         self.expected_steps = source.steps
         self.looks_ahead = source.looks_ahead
         self.versions = source.versions
         self._source = source
-        self._fleet = fleet
+        self._fleet = Fleet(settings, network.frame, network.ground_m)
         self._aborted = threading.Event()
 
     @property
@@ -97,7 +102,7 @@ class World:
 @contextmanager
 def open_world(settings: Settings) -> Iterator[World]:
     """Load the map and start the source of poses. Leaving the block always stops our SUMO."""
-    settings = _with_generated_traffic(settings)
+    settings = with_generated_traffic(settings)
     config, network = _scenario_files(settings)
     with ExitStack() as stack:
         source: Source
@@ -111,8 +116,7 @@ def open_world(settings: Settings) -> Iterator[World]:
         else:
             source = _EmptyRoad(settings)
             frame, features = load_surroundings(settings)
-        ground = network or Network(frame, None)
-        yield World(frame, features, source, Fleet(settings, frame, ground.ground_m))
+        yield World(settings, network or Network(frame, None), features, source)
 
 
 def load_surroundings(settings: Settings) -> tuple[Frame, MapFeatures]:
@@ -129,14 +133,27 @@ def load_surroundings(settings: Settings) -> tuple[Frame, MapFeatures]:
     return read_features(settings, None, frame, None)
 
 
-def _with_generated_traffic(settings: Settings) -> Settings:
+def with_generated_traffic(settings: Settings) -> Settings:
+    """If there is an OSM map but no source of poses: with the scenario that is made from it."""
     has_source = settings.tracks or settings.sumo.config or settings.sumo.attach
     if has_source or not settings.map or is_polygon_file(settings.map):
         return settings
     made = load_settings(map_settings(settings.map, settings.traffic, settings.seed))
     sumo = settings.sumo.model_copy(update={"config": made.sumo.config})
     duration_s = settings.duration_s or made.duration_s
-    return settings.model_copy(update={"sumo": sumo, "duration_s": duration_s})
+    channel = settings.channel
+    if "environment" not in channel.model_fields_set:
+        own = _changes(channel.model_dump(), ChannelParameters().model_dump())
+        channel = ChannelParameters.model_validate({**own, "environment": made.channel.environment})
+    return settings.model_copy(update={"sumo": sumo, "duration_s": duration_s, "channel": channel})
+
+
+def _changes(values: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _changes(value, defaults[key]) if isinstance(value, dict) else value
+        for key, value in values.items()
+        if value != defaults[key]
+    }
 
 
 def _scenario_files(settings: Settings) -> tuple[SumoConfig | None, Network | None]:

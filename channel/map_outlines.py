@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -81,6 +82,7 @@ GREENERY = {
 }
 
 
+@lru_cache(maxsize=4096)
 def parse_height_m(text: str | None) -> float | None:
     """Understands `12`, `12 m`, `12,5`, `40'` and `12'6"`; of `10;15` or `10-15`, the larger."""
     heights = []

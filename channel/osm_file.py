@@ -14,6 +14,7 @@ from cosim_io.text_reading import is_pbf, refuse_ratio, refuse_size
 from cosim_io.xml_reading import root_tag, xml_text
 
 _NEW_OBJECT = re.compile(r"""(\s(?:id|ref)=["'])-(\d{1,15})\b""")
+_MARKS_OF_NEW_OBJECTS = ('d="-', "d='-", 'f="-', "f='-")
 _DELETED = re.compile(r"""<(node|way|relation)(\s[^<>]*?)\saction=["']delete["']([^<>]*)>""")
 _VISIBLE = re.compile(r"""\svisible=["']\w+["']""")
 _ROOT = re.compile(r"<osm(?:\s[^<>]*?)?(/?)>")
@@ -54,7 +55,7 @@ def _plain_xml(path: Path) -> Iterator[str]:
             raise ValueError("one of its elements is beyond the limit of size")
         if not seen_root:
             text, seen_root = _with_version(text)
-        if '="-' in text or "='-" in text:
+        if any(mark in text for mark in _MARKS_OF_NEW_OBJECTS):
             text = _NEW_OBJECT.sub(lambda new: f"{new[1]}{10**17 + int(new[2])}", text)
         if "action=" in text:
             text = _DELETED.sub(_invisible, text)

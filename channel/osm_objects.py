@@ -11,11 +11,12 @@ from osmium import osm
 
 from channel.arrays import Floats
 from channel.features import PointKind
-from channel.map_outlines import Box, Budget, parse_height_m
+from channel.map_outlines import Box, Budget
 from channel.osm_file import osmium_file
-from channel.osm_tags import KEYS, Meaning, outline_meaning, point_kind
+from channel.osm_tags import KEYS, Meaning, outline_meaning, point_kind, tagged_height_m
 
-_UNITS_PER_DEGREE = 1e7
+_WKB = osmium.geom.WKBFactory()
+_WKB_HEAD_BYTES = 9
 
 
 class Way(NamedTuple):
@@ -79,13 +80,13 @@ def _add_point(objects: OsmObjects, node: osm.Node, window_deg: Box, budget: Bud
     if node.location.valid():
         lon, lat = node.lon, node.lat
         objects.samples.extend((lon, lat))
-        if window_deg.holds(lon, lat) and (kind := point_kind(tags := dict(node.tags))) is not None:
+        if window_deg.holds(lon, lat) and (kind := point_kind(node.tags)) is not None:
             budget.spend(1)
-            objects.points[node.id] = Point(lon, lat, kind, parse_height_m(tags.get("height")))
+            objects.points[node.id] = Point(lon, lat, kind, tagged_height_m(node.tags))
 
 
 def _add_relation(objects: OsmObjects, relation: osm.Relation) -> None:
-    tags = dict(relation.tags)
+    tags = relation.tags
     meaning = outline_meaning(tags)
     if meaning and meaning.what != "road" and tags.get("type", "multipolygon") == "multipolygon":
         roles = {member.ref: member.role for member in relation.members if member.type == "w"}
@@ -101,18 +102,28 @@ def _add_way(
 ) -> None:
     """`far_too` keeps a way outside the window, since the wood that it bounds may reach in."""
     start = way.nodes[0].location
-    tags = way.tags
+    inside = False
     if start.valid():
-        objects.samples.extend((start.lon, start.lat))
+        objects.samples.extend(place := (start.lon, start.lat))
+        inside = window_deg.holds(*place)
         # Most of a large extract leaves here, before any of its geometry is copied.
-        if "building" in tags and not window_deg.holds(start.lon, start.lat):
+        if not inside and "building" in way.tags:
             return
-    meaning = outline_meaning(dict(tags)) if any(key in tags for key in KEYS) else None
+    meaning = outline_meaning(way.tags)
     if meaning is None and not member:
         return
-    places = [node.location for node in way.nodes]
-    known = [(place.x, place.y) for place in places if place.valid()]
-    lonlat = np.array(known, float).reshape(-1, 2) / _UNITS_PER_DEGREE
-    if far_too or not known or window_deg.meets(Box.around(*lonlat.T)):
-        budget.spend(len(known))
-        objects.ways[way.id] = Way(meaning, lonlat, len(known) == len(places), way.is_closed())
+    lonlat = _lonlat(way.nodes)
+    if inside or far_too or not len(lonlat) or window_deg.meets(Box.around(*lonlat.T)):
+        budget.spend(len(lonlat))
+        objects.ways[way.id] = Way(meaning, lonlat, len(lonlat) == len(way.nodes), way.is_closed())
+
+
+def _lonlat(nodes: osm.WayNodeList) -> Floats:
+    """Of the nodes that the file holds. If it holds all, osmium copies them far quicker."""
+    try:
+        line = bytes.fromhex(_WKB.create_linestring(nodes, osmium.geom.ALL))
+        return np.frombuffer(line, offset=_WKB_HEAD_BYTES).reshape(-1, 2)
+    except (osmium.InvalidLocationError, RuntimeError):
+        places = [node.location for node in nodes]
+        known = [(place.lon, place.lat) for place in places if place.valid()]
+        return np.array(known, float).reshape(-1, 2)

@@ -1,7 +1,6 @@
 """What OpenStreetMap's tags mean for radio."""
 
-from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from channel.features import PointKind
 from channel.map_outlines import GREENERY, parse_height_m
@@ -30,6 +29,12 @@ _HIGHWAY_POINTS = {
 }
 
 
+class Tags(Protocol):
+    """A dict, or osmium's own list, which is eight times as quick to ask as to copy."""
+
+    def get(self, key: str, default: str, /) -> str | None: ...
+
+
 class Meaning(NamedTuple):
     """`open` is a building without walls at street level. A line has a `half_width_m`."""
 
@@ -38,40 +43,50 @@ class Meaning(NamedTuple):
     half_width_m: float = 0.0
 
 
-def outline_meaning(tags: Mapping[str, str]) -> Meaning | None:
-    if "building" in tags and tags["building"] != "no":
+def outline_meaning(tags: Tags) -> Meaning | None:
+    if tags.get("building", "no") != "no":
         return Meaning("building", building_height_m(tags)) if _has_walls(tags) else Meaning("open")
     for key in ("natural", "landuse", "barrier"):
-        if greenery := GREENERY.get(tags.get(key, "")):
-            height = parse_height_m(tags.get("height")) or greenery.height_m
-            return Meaning("canopy", height, greenery.half_width_m * (tags.get("area") != "yes"))
-    half_width = _ROAD_HALF_WIDTH_M.get(tags.get("highway", "").removesuffix("_link"))
+        if greenery := GREENERY.get(_value(tags, key)):
+            is_line = _value(tags, "area") != "yes"
+            height = tagged_height_m(tags) or greenery.height_m
+            return Meaning("canopy", height, greenery.half_width_m * is_line)
+    half_width = _ROAD_HALF_WIDTH_M.get(_value(tags, "highway").removesuffix("_link"))
     if half_width and tags.get("tunnel", "no") == "no":
         return Meaning("road", half_width_m=half_width)
     return None
 
 
-def point_kind(tags: Mapping[str, str]) -> PointKind | None:
-    if tags.get("natural") == "tree":
+def point_kind(tags: Tags) -> PointKind | None:
+    if _value(tags, "natural") == "tree":
         return PointKind.TREE
-    kind = _HIGHWAY_POINTS.get(tags.get("highway", ""))
-    return PointKind.SIGN if kind is None and "traffic_sign" in tags else kind
+    kind = _HIGHWAY_POINTS.get(_value(tags, "highway"))
+    return PointKind.SIGN if kind is None and _value(tags, "traffic_sign") else kind
 
 
-def building_height_m(tags: Mapping[str, str]) -> float | None:
+def tagged_height_m(tags: Tags, key: str = "height") -> float | None:
+    return parse_height_m(_value(tags, key))
+
+
+def building_height_m(tags: Tags) -> float | None:
     """The height, else that of the levels, else that of a kind of building that is always low."""
-    return _mapped_height_m(tags) or _LOW_BUILDINGS_M.get(tags.get("building", ""))
+    return _mapped_height_m(tags) or _LOW_BUILDINGS_M.get(_value(tags, "building"))
 
 
-def _mapped_height_m(tags: Mapping[str, str]) -> float | None:
-    height = parse_height_m(tags.get("height")) or parse_height_m(tags.get("building:height"))
-    levels = parse_height_m(tags.get("building:levels"))
+def _mapped_height_m(tags: Tags) -> float | None:
+    height = tagged_height_m(tags) or tagged_height_m(tags, "building:height")
+    levels = tagged_height_m(tags, "building:levels")
     return height or (levels and levels * _LEVEL_M)
 
 
-def _has_walls(tags: Mapping[str, str]) -> bool:
-    underground = "underground" in (tags.get("location"), tags.get("parking"), tags["building"])
+def _has_walls(tags: Tags) -> bool:
+    kind = _value(tags, "building")
+    underground = "underground" in (_value(tags, "location"), _value(tags, "parking"), kind)
     # A negative layer alone may only mean that a bridge or another building passes above.
-    below = tags.get("layer", "").startswith("-") and _mapped_height_m(tags) is None
-    raised = (parse_height_m(tags.get("min_height")) or 0) >= _CLEAR_OF_TRAFFIC_M
-    return not (tags["building"] in OPEN_BUILDINGS or underground or below or raised)
+    below = _value(tags, "layer").startswith("-") and _mapped_height_m(tags) is None
+    raised = (tagged_height_m(tags, "min_height") or 0) >= _CLEAR_OF_TRAFFIC_M
+    return not (kind in OPEN_BUILDINGS or underground or below or raised)
+
+
+def _value(tags: Tags, key: str) -> str:
+    return tags.get(key, "") or ""

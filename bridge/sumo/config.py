@@ -25,7 +25,7 @@ _SYNONYMS = {
     "log-file": "log",
     "srand": "seed",
 }
-_INPUT_OPTIONS = ("net-file", "route-files", "additional-files", "weight-files", "load-state")
+INPUT_OPTIONS = ("net-file", "route-files", "additional-files", "weight-files", "load-state")
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class SumoConfig:
 
     def inputs(self) -> list[Path]:
         """The files that the config names, and those that they include."""
-        found = [path for option in _INPUT_OPTIONS for path in self.files(option)]
+        found = [path for option in INPUT_OPTIONS for path in self.files(option)]
         for path in found:
             if not path.is_file():
                 raise InputError(f"{self.path} names {path}, which does not exist.")
