@@ -1,1 +1,6 @@
 """Pose sources, the engine, the recorder, the gRPC service and its Python client."""
+
+import lazy_loader
+
+# The public names are in __init__.pyi. Each loads on first use, which keeps commands quick to start.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,1 +1,6 @@
 """Physics: map to scene, poses to paths, paths to Ψ′, and the lab's delay-line channel."""
+
+import lazy_loader
+
+# The public names are in __init__.pyi. Each loads on first use, which keeps commands quick to start.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

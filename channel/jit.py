@@ -1,29 +1,40 @@
 """The one way in which functions are compiled."""
 
-from collections.abc import Callable
+import hashlib
+import logging
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_log = logging.getLogger(__name__)
 
 # Everything but the no-NaN and no-infinity flags: K is −∞ without line of sight.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
     "error_model": "numpy",
     "nogil": True,
-    "cache": True,
+    "no_cfunc_wrapper": True,
 }
+_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that releases the GIL and is cached on disk."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _cached(function)
 
 
 def inlined(function: Function) -> Function:
     """Compile a small helper that LLVM must inline, so that loops calling it still vectorise."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return _cached(function, forceinline=True)
 
 
 def lean(function: Function) -> Function:
@@ -31,10 +42,72 @@ def lean(function: Function) -> Function:
 
     Counting is atomic: on arrays that two threads share it costs more than a link's arithmetic.
     """
-    return cast(Function, numba.njit(_nrt=False, **_OPTIONS)(function))
+    return _cached(function, _nrt=False)
 
 
 def lean_inlined(function: Function) -> Function:
     """Compile a helper of `lean` kernels. It has no wrapper, so Python cannot call it."""
-    options = _OPTIONS | {"cache": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(_nrt=False, forceinline=True, **options)(function))
+    compiler = numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return cast(Function, compiler(function))
+
+
+@contextmanager
+def announced_compilation() -> Iterator[None]:
+    """Say once what the wait is for, if a kernel that the block calls is not in the cache."""
+    with event.install_listener("numba:compile", _Announcer()):
+        yield
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    announced = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.announced:
+            _log.info("Compiling the kernels for this processor. It takes up to a minute, once.")
+        self.announced = True
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(**options, **_OPTIONS)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:
+        _warn_of_no_cache()
+    else:
+        # numba watches only the kernel's own file, and would keep running an old helper.
+        dispatcher._cache._cache_file._source_stamp = _stamp(function.__module__)
+    return cast(Function, dispatcher)
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    _log.warning("Kernels are compiled at every start. Set NUMBA_CACHE_DIR to a writable folder.")
+
+
+@cache
+def _stamp(module: str) -> str:
+    """A hash of a module's source, and of all that it imports from beside its package."""
+    file = Path(sys.modules[module].__file__ or "")
+    root = file.parents[module.count(".")]
+    sources, waiting = {}, [file]
+    while waiting:
+        if (file := waiting.pop()) not in sources:
+            sources[file], imported = _read_source(file, root)
+            waiting += imported
+    return hashlib.sha256(b"".join(sorted(sources.values()))).hexdigest()
+
+
+@cache
+def _read_source(file: Path, root: Path) -> tuple[bytes, list[Path]]:
+    source = file.read_bytes()
+    modules = []
+    for package, names in _IMPORT.findall(source.decode()):
+        if package.partition(".")[0] in (file.relative_to(root).parts[0], __package__):
+            modules += [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
+    files = (root.joinpath(*module.split(".")).with_suffix(".py") for module in modules)
+    return hashlib.sha256(source).digest(), [file for file in files if file.is_file()]

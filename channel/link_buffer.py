@@ -13,7 +13,7 @@ LANES = 16
 class LinkBuffer(NamedTuple):
     """Contiguous float32 arrays, one entry per path, in no order but that the direct path is first.
 
-    Delays count from the direct path's, which float32 could not hold finely enough otherwise.
+    Delays count from that of the straight line, or float32 could not hold them finely enough.
     """
 
     gain_re: Floats

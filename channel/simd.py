@@ -15,6 +15,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
@@ -131,12 +132,6 @@ def _bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
 
 
-def _compress(builder: Any, value: Any, mask: Any) -> Any:
-    return _llvm(
-        builder, "experimental.vector.compress.v16f32", _FLOATS, value, mask, _FLOATS(None)
-    )
-
-
 splat = _unary(_vector, lambda builder, a: a)
 sqrt = _unary(_vector, lambda builder, a: _llvm(builder, "sqrt.v16f32", _FLOATS, a))
 rint = _unary(_vector, lambda builder, a: _llvm(builder, "rint.v16f32", _FLOATS, a))
@@ -154,8 +149,6 @@ exponent = _unary(_vector, _exponent)
 """The floor of the base-2 logarithm of positive, normal numbers."""
 bits = _unary(types.int64, _bits)
 """A mask as an integer, with lane 0 in the lowest bit."""
-compress = _binary(_vector, _compress)
-"""The lanes that a mask selects, moved to the front, then zeros."""
 
 
 @intrinsic
@@ -181,6 +174,31 @@ def count_bits(typing: Any, word: Any) -> Any:
 @intrinsic
 def lowest_bit(typing: Any, word: Any) -> Any:
     return types.int64(types.int64), lambda _, b, call, values: b.cttz(values[0], cgutils.true_bit)
+
+
+class _LanesType(types.SimpleIteratorType):  # type: ignore[misc]
+    """Points to the bits that are still to come."""
+
+
+_lanes = _LanesType("lanes", types.int64)
+register_model(_LanesType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.IntType(64).as_pointer())
+)
+
+
+@intrinsic
+def lanes_in(typing: Any, word: Any) -> Any:
+    """Iterate over the places of the bits that are set, from the lowest."""
+    return _lanes(types.int64), lambda _, b, call, values: cgutils.alloca_once_value(b, values[0])
+
+
+@lower_builtin("iternext", _LanesType)  # type: ignore[untyped-decorator]
+@iternext_impl(RefType.UNTRACKED)  # type: ignore[untyped-decorator]
+def _next_lane(context: Any, builder: Any, call: Any, values: Any, result: Any) -> None:
+    word = builder.load(values[0])
+    result.set_valid(builder.icmp_unsigned("!=", word, word.type(0)))
+    result.yield_(builder.cttz(word, cgutils.true_bit))
+    builder.store(builder.and_(word, builder.sub(word, word.type(1))), values[0])
 
 
 def _address(context: Any, builder: Any, call: Any, values: Any) -> Any:
@@ -213,6 +231,27 @@ def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def store_chosen(typing: Any, array: Any, start: Any, vector: Any, mask: Any) -> Any:
+    """Store the lanes that a mask selects side by side. The rest of sixteen entries is spoilt."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        _, _, features = context.codegen().magic_tuple()
+        if "+avx512f" in features:
+            name = "x86.avx512.mask.compress.v16f32"
+            packed = _llvm(builder, name, _FLOATS, values[2], values[2], values[3])
+            builder.store(packed, _vector_address(context, builder, call, values), align=4)
+            return
+        address = _address(context, builder, call, values)
+        for index in map(ir.IntType(32), range(LANES)):
+            builder.store(builder.extract_element(values[2], index), address)
+            chosen = builder.zext(builder.extract_element(values[3], index), ir.IntType(64))
+            address = builder.gep(address, [chosen])
+
+    fits = _holds_floats(array)
+    return (types.void(array, types.intp, _vector, _mask), lower) if fits else None
+
+
+@intrinsic
 def claim(typing: Any, counters: Any, index: Any, amount: Any) -> Any:
     """Add to an int64 counter that threads share, and return its value from before."""
 
@@ -221,3 +260,18 @@ def claim(typing: Any, counters: Any, index: Any, amount: Any) -> Any:
         return builder.atomic_rmw("add", address, values[2], "monotonic")
 
     return types.int64(counters, types.intp, types.int64), lower
+
+
+@intrinsic
+def row(typing: Any, table: Any, index: Any, which: Any) -> Any:
+    """`table[index, which]` of a contiguous table of shape (entries, rows, 16)."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        array = context.make_array(call.args[0])(context, builder, values[0])
+        rows = builder.extract_value(array.shape, 1)
+        place = builder.add(builder.mul(values[1], rows), values[2])
+        vectors = builder.bitcast(array.data, _FLOATS.as_pointer())
+        return builder.load(builder.gep(vectors, [place]), align=4)
+
+    fits = _holds_floats(table) and table.ndim == 3
+    return (_vector(table, types.intp, types.intp), lower) if fits else None

@@ -1,0 +1,9 @@
+from .client import Client as Client
+from .client import Pose as Pose
+from .engine import Engine as Engine
+from .recorder import record as record
+from .recording import Recording as Recording
+from .settings import Settings as Settings
+from .settings import load_settings as load_settings
+from .simulation import Simulation as Simulation
+from .snapshot import Snapshot as Snapshot

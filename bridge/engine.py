@@ -1,0 +1,122 @@
+"""Poses in, snapshot out. `run`, `serve`, `validate` and `study` all go through here."""
+
+import os
+import time
+from types import TracebackType
+from typing import Self
+
+import numpy as np
+
+from bridge.fer_model import FerModel
+from bridge.settings import Settings
+from bridge.snapshot import Links, Snapshot
+from channel import links
+from channel.arrays import Bools, Floats, Ints
+from channel.features import MapFeatures
+from channel.jit import announced_compilation
+from channel.links import Request
+from channel.poses import Poses
+from channel.psi import Psi
+from channel.scene import Scene
+from channel.stage import set_stage
+from channel.tracer import Tracer
+
+# Beyond this the stages that run on one thread dominate.
+_MOST_DEFAULT_THREADS = 16
+
+
+class Engine:
+    """Turns one region's poses after another into links. Call `step` from one thread at a time.
+
+    Args:
+        settings: those of the channel, the radio, the estimator and the table count here.
+        features: the map; None is open ground.
+    """
+
+    def __init__(self, settings: Settings, features: MapFeatures | None = None) -> None:
+        self._settings = settings
+        self.fer_model = FerModel(settings.estimator, settings.table)
+        self.fer_model.tables.table(settings.rate_mbps, settings.frame_bytes)
+        self.scene = Scene(features, settings.channel, settings.seed)
+        self._tracer = Tracer(self.scene, settings.radio, settings.threads or _default_threads())
+        estimator = links.MATCHED if settings.estimator == "matched" else links.PUBLISHED
+        self._request = Request(float(settings.range_m), 10 ** (settings.floor_dbm / 10), estimator)
+        # Load or compile the kernels now, so that no step's deadline pays for it.
+        with announced_compilation():
+            self.step(Poses.of(["a", "b"], [(0, 0, 1.5), (10, 0, 1.5)]))
+
+    def step(self, poses: Poses) -> Snapshot:
+        """The links that hold from `poses.time_s` for one region."""
+        marks = [time.perf_counter()]
+        stage, order = set_stage(self.scene, poses, self._settings.radio)
+        marks.append(time.perf_counter())
+        views = self._tracer.look(stage)
+        marks.append(time.perf_counter())
+        rows = self._tracer.link(stage, views, self._request)
+        marks.append(time.perf_counter())
+        both_ways = self._both_ways(rows, order.astype(np.int32), poses.tx_power_dbm)
+        marks.append(time.perf_counter())
+        stages = zip(("nodes", "views", "links", "fer"), np.diff(marks).tolist(), strict=True)
+        return Snapshot(poses, both_ways, dict(stages))
+
+    def close(self) -> None:
+        """End the threads."""
+        self._tracer.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def _both_ways(self, rows: Floats, order: Ints, tx_power_dbm: Floats) -> Links:
+        ends = order[rows[:, links.FIRST : links.SECOND + 1].astype(np.intp)]
+        rx_power_dbm = tx_power_dbm.astype(np.float32)[ends] + rows[:, links.PSI, None]
+        heard = np.maximum(*rx_power_dbm.T) >= self._settings.floor_dbm
+        rows, ends, rx_power_dbm = (
+            array.compress(heard, 0) for array in (rows, ends, rx_power_dbm)
+        )
+        pair = rows.T
+        shape = pair[links.PSI + 1 : links.PSI + 5]
+        fer, clamped = self._fer(rx_power_dbm, shape)
+
+        def twice(values: Floats) -> Floats:
+            return np.column_stack([values, values]).ravel()
+
+        return Links(
+            tx=ends.ravel(),
+            rx=ends[:, ::-1].ravel(),
+            distance_m=twice(pair[links.DISTANCE]),
+            state=twice(pair[links.STATE]).astype(np.uint8),
+            paths=twice(pair[links.PATHS]).astype(np.int32),
+            path_gain_db=twice(10 * np.log10(pair[links.GAIN])),
+            path_delay_spread_ns=twice(pair[links.DELAY_SPREAD]),
+            doppler_spread_hz=twice(pair[links.PSI + 5]),
+            rx_power_dbm=rx_power_dbm.ravel(),
+            delay_spread_ns=twice(shape[0]),
+            doppler_max_hz=twice(shape[1]),
+            k_factor_db=twice(shape[2]),
+            los_doppler_hz=twice(shape[3]),
+            fer=fer.ravel(),
+            clamped=clamped.ravel(),
+        )
+
+    def _fer(self, rx_power_dbm: Floats, shape: Floats) -> tuple[Floats, Bools]:
+        """The way back is looked up only where its power differs."""
+        frame = self._settings.rate_mbps, self._settings.frame_bytes
+        there, back = rx_power_dbm.T
+        fer, clamped = np.empty(rx_power_dbm.shape, np.float32), np.empty(rx_power_dbm.shape, bool)
+        fer[:, 0], clamped[:, 0] = fer[:, 1], clamped[:, 1] = self.fer_model.fer(
+            Psi(there, *shape), *frame
+        )
+        if len(uneven := np.flatnonzero(there != back)):
+            psi = Psi(back[uneven], *shape[:, uneven])
+            fer[uneven, 1], clamped[uneven, 1] = self.fer_model.fer(psi, *frame)
+        return fer, clamped
+
+
+def _default_threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_DEFAULT_THREADS)

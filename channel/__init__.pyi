@@ -1,0 +1,17 @@
+from .antenna import Antenna as Antenna
+from .features import MapFeatures as MapFeatures
+from .osm import read_osm as read_osm
+from .parameters import ChannelParameters as ChannelParameters
+from .paths import LinkState as LinkState
+from .paths import PathKind as PathKind
+from .paths import Paths as Paths
+from .poses import NodeKind as NodeKind
+from .poses import Poses as Poses
+from .psi import Psi as Psi
+from .published import delay_profile as delay_profile
+from .published import doppler_spectrum as doppler_spectrum
+from .radio import Radio as Radio
+from .region import Region as Region
+from .response import frequency_response as frequency_response
+from .response import impulse_response as impulse_response
+from .scene import Scene as Scene
