@@ -1,9 +1,11 @@
 """Numeric arrays by name from NumPy's .npz and MATLAB's .mat files. Nothing is unpickled."""
 
+import io
 import math
+import subprocess
+import sys
 import zipfile
-import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,14 @@ from cosim_io.errors import InputError
 MAX_VALUES = 2**27
 """In one array: 110 s of the paper's sounder, with 601 frequencies every 500 µs."""
 
+# One wrong byte in a .mat file can crash SciPy's reader, so it runs in a process of its own.
+_MAT_TO_NPZ = """
+import sys, numpy, scipy.io
+path, *names = sys.argv[1:]
+variables = scipy.io.loadmat(path, appendmat=False, variable_names=names)
+numpy.savez(sys.stdout.buffer, **{name: variables[name] for name in names})
+"""
+
 
 def load_variables(path: Path, names: Collection[str]) -> dict[str, Any]:
     """Those of `names` that the file holds. Its content tells its kind, not its name."""
@@ -22,6 +32,7 @@ def load_variables(path: Path, names: Collection[str]) -> dict[str, Any]:
             start = file.read(128)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    read: Callable[[Path, Collection[str]], Iterator[tuple[str, Any]]]
     if start.startswith(b"PK"):
         read = _npz
     elif start.startswith((b"MATLAB 7.3", b"\x89HDF")):
@@ -37,7 +48,7 @@ def load_variables(path: Path, names: Collection[str]) -> dict[str, Any]:
         return dict(read(path, names))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except Exception as error:  # The three libraries raise errors of every kind on a damaged file.
         raise InputError(f"{path} is damaged or cut short ({error}). Save it again.") from None
 
 
@@ -52,7 +63,7 @@ def _check(name: str, shape: tuple[int, ...], numeric: bool) -> None:
         )
 
 
-def _npz(path: Path, names: Collection[str]) -> Iterator[tuple[str, Any]]:
+def _npz(path: Path | io.BytesIO, names: Collection[str]) -> Iterator[tuple[str, Any]]:
     with zipfile.ZipFile(path) as archive:
         for name in (name for name in names if f"{name}.npy" in archive.namelist()):
             with archive.open(f"{name}.npy") as member:
@@ -66,24 +77,22 @@ def _npz(path: Path, names: Collection[str]) -> Iterator[tuple[str, Any]]:
 
 
 def _mat(path: Path, names: Collection[str]) -> Iterator[tuple[str, Any]]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import whosmat
 
     with path.open("rb") as file:
         found = [entry for entry in whosmat(file) if entry[0] in names]
-        for name, shape, kind in found:
-            _check(name, shape, kind in ("double", "single") or "int" in kind)
-        variables = loadmat(file, variable_names=[name for name, _, _ in found])
-    for name, _, _ in found:
-        yield name, variables[name]
+    for name, shape, kind in found:
+        _check(name, shape, kind in ("double", "single") or "int" in kind)
+    command = [sys.executable, "-P", "-c", _MAT_TO_NPZ, path, *(name for name, _, _ in found)]
+    converted = subprocess.run(command, capture_output=True, check=False)
+    if converted.returncode:
+        last_words = converted.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ValueError(last_words or "SciPy cannot read it")
+    yield from _npz(io.BytesIO(converted.stdout), names)
 
 
 def _hdf5(path: Path, names: Collection[str]) -> Iterator[tuple[str, Any]]:
-    try:
-        import h5py
-    except ImportError:
-        raise InputError(
-            "this is a MATLAB 7.3 file. Run `pip install h5py`, or save it again with '-v7'."
-        ) from None
+    import h5py
 
     with h5py.File(path) as file:
         matlab = file.userblock_size > 0
