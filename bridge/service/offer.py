@@ -1,0 +1,87 @@
+"""What a server offers: how it starts a session, and what holds for all of them."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib import metadata
+from json import dumps
+from pathlib import Path
+from typing import Self
+
+from bridge.recording import Recording
+from bridge.service import feeds
+from bridge.service import psilink_pb2 as pb
+from bridge.service.fed_sessions import LockStepSession, WallClockSession
+from bridge.service.packing import Packer
+from bridge.service.session import Session
+from bridge.settings import Settings
+from bridge.world import load_surroundings
+from cosim_io.toml_reading import validate
+from lut.frame_format import Origin
+
+
+class Offer:
+    """Attributes:
+    description: the fields of `Session` that are the same for every session.
+    """
+
+    def __init__(self, settings: Settings, start_session: Callable[[], Session]) -> None:
+        self.start_session = start_session
+        self.packer = Packer(settings)
+        tables = self.packer.tables
+        self.description = pb.Session(
+            region_s=settings.radio.region_s,
+            radio=pb.Radio(
+                carrier_hz=settings.radio.carrier_hz,
+                bandwidth_hz=settings.radio.bandwidth_hz,
+                tx_power_dbm=settings.tx_power_dbm,
+                range_m=settings.range_m,
+                link_floor_dbm=settings.floor_dbm,
+            ),
+            default_format=self.packer.default_format,
+            rates_mbps=self.packer.rates_mbps,
+            decode_floor_dbm=tables.decode_floor_dbm(settings.rate_mbps),
+            decode_floors_dbm=map(tables.decode_floor_dbm, self.packer.rates_mbps),
+            table=_table(tables.table(settings.rate_mbps, settings.frame_bytes).origin),
+            estimator=settings.estimator,
+            seed=settings.seed,
+            server_version=_version(),
+        )
+
+    @classmethod
+    def fed(cls, settings: Settings, open_feed: feeds.OpenFeed, realtime: bool = False) -> Self:
+        kind = WallClockSession if realtime else LockStepSession
+        return cls(settings, lambda: kind(settings.radio.region_s, open_feed))
+
+    @classmethod
+    def simulated(cls, settings: Settings, realtime: bool = False) -> Self:
+        return cls.fed(settings, partial(feeds.simulated, settings), realtime)
+
+    @classmethod
+    def recorded(
+        cls, folder: Path, duration_s: float | None = None, realtime: bool = False
+    ) -> Self:
+        run = Recording(folder)
+        offer = cls.fed(run.settings, partial(feeds.recorded, run, duration_s), realtime)
+        offer.description.recorded = True
+        # The recorded FER came from the table of that day, which may not be the one shipped now.
+        if origin := run.info.get("table", {}).get("origin"):
+            offer.description.table.CopyFrom(_table(validate(Origin, origin, str(folder))))
+        return offer
+
+    @classmethod
+    def pushed(cls, settings: Settings) -> Self:
+        from bridge.service.pushed_session import PushedSession  # Brings in the channel's kernels.
+
+        return cls(settings, partial(PushedSession, settings, *load_surroundings(settings)))
+
+
+def _table(origin: Origin) -> pb.Table:
+    details = {key: v if isinstance(v, str) else dumps(v) for key, v in origin.details.items()}
+    return pb.Table(origin=origin.kind, details={**details, "description": origin.description})
+
+
+def _version() -> str:
+    try:
+        return metadata.version("psilink")
+    except metadata.PackageNotFoundError:
+        return ""

@@ -1,0 +1,102 @@
+"""A snapshot as the bytes of the message `Snapshot`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bridge.fer_model import FerModel
+from bridge.service import psilink_pb2 as pb
+from bridge.service.limits import MAX_FORMATS, MAX_REPLY_BYTES
+from bridge.service.refusal import check_limit, malformed
+from bridge.service.wire import Pieces, encode, size
+from bridge.settings import Settings
+from bridge.snapshot import Links, Snapshot
+from channel.poses import Poses
+from lut.frame_format import MAX_FRAME_BYTES
+
+
+@dataclass(frozen=True)
+class Region:
+    """A snapshot in its place in a session."""
+
+    index: int
+    snapshot: Snapshot
+    valid_until_s: float
+    missed_deadlines: int = 0
+
+
+class Packer:
+    """Packs the snapshots of one scenario, with the FER of whatever frames a client selects."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._fer_model = FerModel(settings.estimator, settings.table)
+        self.tables = self._fer_model.tables
+        self.rates_mbps = sorted({rate for rate, _ in self.tables.formats})
+        self.default_format = pb.FrameFormat(
+            rate_mbps=settings.rate_mbps, frame_bytes=settings.frame_bytes
+        )
+
+    def check(self, selection: pb.Selection) -> None:
+        check_limit("Frame formats in one request", len(selection.formats), MAX_FORMATS)
+        for wanted in selection.formats:
+            if wanted.rate_mbps not in self.rates_mbps:
+                rates = ", ".join(f"{rate:g}" for rate in self.rates_mbps)
+                raise malformed(
+                    f"The server has no FER table for {wanted.rate_mbps:g} Mbit/s, "
+                    f"only for {rates} Mbit/s."
+                )
+            if wanted.frame_bytes == 0:
+                raise malformed("A frame format needs its frame_bytes.")
+            check_limit("Bytes in a frame", wanted.frame_bytes, MAX_FRAME_BYTES)
+
+    def pack(self, region: Region, selection: pb.Selection, ids_before: Sequence[str]) -> bytes:
+        """`ids_before` are the nodes of the snapshot that this client got last."""
+        snapshot = region.snapshot
+        head = pb.Snapshot(
+            index=region.index,
+            valid_from_s=snapshot.time_s,
+            valid_until_s=region.valid_until_s,
+            missed_deadlines=region.missed_deadlines,
+        )
+        nodes = _nodes(snapshot.poses, ids_before)
+        return b"".join(encode(head, nodes=nodes, links=self._links(snapshot.links, selection)))
+
+    def _links(self, links: Links, selection: pb.Selection) -> Pieces:
+        pieces = encode(pb.Links(), tx=links.tx, rx=links.rx, rx_power_dbm=links.rx_power_dbm)
+        if selection.psi:
+            psi = {field.name: getattr(links, field.name) for field in pb.Psi.DESCRIPTOR.fields}
+            pieces += encode(pb.Links(), psi=encode(pb.Psi(), **psi))
+        if selection.details:
+            details = {f.name: getattr(links, f.name) for f in pb.LinkDetails.DESCRIPTOR.fields}
+            details["state"] = links.state + pb.LINK_STATE_LOS
+            pieces += encode(pb.Links(), details=encode(pb.LinkDetails(), **details))
+        formats = selection.formats or [self.default_format]
+        fer_bytes = len(formats) * (links.fer.nbytes + links.clamped.nbytes)
+        check_limit("Bytes in the reply", size(pieces) + fer_bytes, MAX_REPLY_BYTES)
+        for wanted in formats:
+            pieces += encode(pb.Links(), fer=self._fer(links, wanted))
+        return pieces
+
+    def _fer(self, links: Links, wanted: pb.FrameFormat) -> Pieces:
+        if wanted == self.default_format:
+            fer, clamped = links.fer, links.clamped
+        else:
+            fer, clamped = self._fer_model.fer(links.psi, wanted.rate_mbps, wanted.frame_bytes)
+        return encode(pb.Fer(format=wanted), fer=fer, clamped=clamped)
+
+
+def _nodes(poses: Poses, ids_before: Sequence[str]) -> Pieces:
+    now, before = set(poses.ids), set(ids_before)
+    names = pb.Nodes(
+        ids=poses.ids,
+        entered=[name for name in poses.ids if name not in before],
+        left=[name for name in ids_before if name not in now],
+    )
+    return encode(
+        names,
+        kind=poses.kind + pb.NODE_KIND_CAR,
+        **dict(zip(("x_m", "y_m", "z_m"), poses.position_m.T, strict=True)),
+        **dict(zip(("vx_mps", "vy_mps", "vz_mps"), poses.velocity_mps.T, strict=True)),
+        heading_deg=poses.heading_deg,
+        equipped=poses.equipped,
+        tx_power_dbm=poses.tx_power_dbm,
+    )

@@ -1,0 +1,145 @@
+"""The message `Snapshot` as NumPy arrays, for the Python client."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bridge.service import psilink_pb2 as pb
+from channel.arrays import Bools, Floats, Ints
+from channel.psi import Psi
+
+FrameFormat = tuple[float, int]
+"""A rate in Mbit/s, and a frame's size in bytes with MAC header and checksum."""
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """One entry per node, but for `entered` and `left`: the ids new and gone since the last snapshot.
+
+    Attributes:
+        kind: "car", "truck", "bus", "tram", "bicycle", "person" or "rsu".
+        position_m, velocity_mps: shape (n, 3), the antenna's.
+    """
+
+    ids: tuple[str, ...]
+    kind: NDArray[np.str_]
+    position_m: Floats
+    velocity_mps: Floats
+    heading_deg: Floats
+    equipped: Bools
+    tx_power_dbm: Floats
+    entered: tuple[str, ...]
+    left: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class LinkDetails:
+    """The other columns of a recorded run. `state` is "los", "vehicle", "foliage" or "building"."""
+
+    distance_m: Floats
+    state: NDArray[np.str_]
+    paths: Ints
+    path_gain_db: Floats
+    path_delay_spread_ns: Floats
+    doppler_spread_hz: Floats
+
+
+@dataclass(frozen=True)
+class Links:
+    """One entry per link and direction. Where two nodes have none, nothing arrives.
+
+    Attributes:
+        tx, rx: places in `Nodes.ids`.
+        fer, clamped: for the first frame format that was asked for, or else the default one.
+        fer_by_format: for each of them.
+        psi, details: None unless asked for.
+    """
+
+    tx: Ints
+    rx: Ints
+    rx_power_dbm: Floats
+    fer: Floats
+    clamped: Bools
+    fer_by_format: Mapping[FrameFormat, Floats]
+    psi: Psi | None
+    details: LinkDetails | None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Valid from `valid_from_s` up to, but not at, `valid_until_s`."""
+
+    index: int
+    valid_from_s: float
+    valid_until_s: float
+    nodes: Nodes
+    links: Links
+    missed_deadlines: int
+
+
+def unpack(message: pb.Snapshot) -> Snapshot:
+    return Snapshot(
+        index=message.index,
+        valid_from_s=message.valid_from_s,
+        valid_until_s=message.valid_until_s,
+        nodes=_nodes(message.nodes),
+        links=_links(message.links),
+        missed_deadlines=message.missed_deadlines,
+    )
+
+
+def _nodes(nodes: pb.Nodes) -> Nodes:
+    return Nodes(
+        ids=tuple(nodes.ids),
+        kind=_words(nodes.kind, pb.NodeKind),
+        position_m=np.column_stack([np.array(v) for v in (nodes.x_m, nodes.y_m, nodes.z_m)]),
+        velocity_mps=np.column_stack(
+            [np.array(v) for v in (nodes.vx_mps, nodes.vy_mps, nodes.vz_mps)]
+        ),
+        heading_deg=np.array(nodes.heading_deg),
+        equipped=np.array(nodes.equipped, bool),
+        tx_power_dbm=np.array(nodes.tx_power_dbm),
+        entered=tuple(nodes.entered),
+        left=tuple(nodes.left),
+    )
+
+
+def _links(links: pb.Links) -> Links:
+    power = _floats(links.rx_power_dbm)
+    fer = {(one.format.rate_mbps, one.format.frame_bytes): _floats(one.fer) for one in links.fer}
+    psi = Psi(power, *(_floats(getattr(links.psi, name)) for name in Psi._fields[1:]))
+    return Links(
+        tx=np.array(links.tx, np.int32),
+        rx=np.array(links.rx, np.int32),
+        rx_power_dbm=power,
+        fer=next(iter(fer.values())),
+        clamped=np.array(links.fer[0].clamped, bool),
+        fer_by_format=fer,
+        psi=psi if links.HasField("psi") else None,
+        details=_details(links.details) if links.HasField("details") else None,
+    )
+
+
+def _details(details: pb.LinkDetails) -> LinkDetails:
+    return LinkDetails(
+        distance_m=_floats(details.distance_m),
+        state=_words(details.state, pb.LinkState),
+        paths=np.array(details.paths, np.int32),
+        path_gain_db=_floats(details.path_gain_db),
+        path_delay_spread_ns=_floats(details.path_delay_spread_ns),
+        doppler_spread_hz=_floats(details.doppler_spread_hz),
+    )
+
+
+def _floats(values: Any) -> Floats:
+    return np.array(values, np.float32)
+
+
+def _words(values: Any, enum: Any) -> NDArray[np.str_]:
+    """A value that only a newer server knows reads as "unspecified"."""
+    words = np.array([name.rpartition("_")[2].lower() for name in enum.DESCRIPTOR.values_by_name])
+    numbers = np.array(values, np.intp)
+    return np.asarray(words[np.where(numbers < len(words), numbers, 0)])

@@ -1,0 +1,112 @@
+"""`psilink serve`: the engine behind gRPC."""
+
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cosim_cli.options import with_settings
+from cosim_io.errors import InputError
+
+if TYPE_CHECKING:
+    from bridge.service.offer import Offer
+    from bridge.settings import Settings
+
+_PLACE = ("scenario", "map_file", "tracks")
+_MOBILITY = ("duration", "gui", "sumo_binary", "attach", "order", "realtime")
+_CHANNEL = ("seed", "estimator", "table", "tx_power", "range_m", "threads")
+_OPEN_GROUND_KEYS = {"seed", "estimator", "table", "tx_power_dbm", "range_m", "threads"}
+
+
+@with_settings
+def command(
+    settings: "Settings",
+    context: typer.Context,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.")
+    ] = 50051,
+    realtime: Annotated[
+        bool, typer.Option("--realtime", help="Stream by the wall clock, not in lock-step.")
+    ] = False,
+    pushed_poses: Annotated[
+        bool,
+        typer.Option("--pushed-poses", help="Clients send the poses; SCENARIO gives only the map."),
+    ] = False,
+    recording: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Play what `psilink run` recorded.")
+    ] = None,
+    once: Annotated[bool, typer.Option("--once", help="Exit after the first session.")] = False,
+    max_sessions: Annotated[
+        int, typer.Option(metavar="N", min=1, max=64, help="Sessions open at once.")
+    ] = 8,
+    linger: Annotated[
+        float, typer.Option(metavar="S", help="How long a session outlives its lost driver.")
+    ] = 10.0,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Any but loopback needs TLS and a token.")
+    ] = "127.0.0.1",
+    tls_cert: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The server's certificate, in PEM.")
+    ] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its private key.")] = None,
+    token_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The token, instead of $PSILINK_TOKEN.")
+    ] = None,
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Allow --host without TLS and a token.")
+    ] = False,
+) -> None:
+    """Serve a scenario's links over gRPC, to ns-3, Veins or Python."""
+    # gRPC reads this when it is loaded. Its own log says nothing that our messages do not.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    from bridge.service.access import Access, read_token
+    from bridge.service.server import Server
+
+    if not 1 <= linger <= 86_400:
+        raise InputError(f"--linger takes 1 to 86400 seconds, not {linger:g}.")
+    access = Access(host, port, tls_cert, tls_key, read_token(token_file), insecure)
+    try:
+        offer = _offer(settings, context, recording, pushed_poses, realtime)
+        with Server(offer, access, max_sessions, linger) as server:
+            print(f"Serving on {server.address}", flush=True)
+            server.wait(once)
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+
+
+def _offer(
+    settings: "Settings",
+    context: typer.Context,
+    recording: Path | None,
+    pushed_poses: bool,
+    realtime: bool,
+) -> "Offer":
+    from bridge.service.offer import Offer
+
+    if recording is not None:
+        fixed = {*_PLACE, *_MOBILITY, *_CHANNEL, "pushed_poses"} - {"duration", "realtime"}
+        if given := _given(context, fixed):
+            raise InputError(f"--recording plays a run as it was recorded. Leave out {given}.")
+        return Offer.recorded(recording, context.params["duration"], realtime)
+    if not pushed_poses:
+        return Offer.simulated(settings, realtime)
+    if given := _given(context, set(_MOBILITY)):
+        raise InputError(f"With --pushed-poses the client moves the nodes. Leave out {given}.")
+    if not _given(context, set(_PLACE)):
+        # The default scenario's houses would stand somewhere among the client's vehicles.
+        settings = type(settings)(**settings.model_dump(include=_OPEN_GROUND_KEYS))
+        print("No SCENARIO or --map was given, so this is open ground.", file=sys.stderr)
+    return Offer.pushed(settings)
+
+
+def _given(context: typer.Context, names: set[str]) -> str:
+    """Those of the parameters that the user typed, as they are spelt."""
+    typed = (
+        one.opts[0] if one.opts[0].startswith("-") else one.opts[0].upper()
+        for one in context.command.params
+        if one.name in names and context.params[one.name] != one.default
+        if context.params[one.name] not in ((), [])
+    )
+    return ", ".join(typed)
