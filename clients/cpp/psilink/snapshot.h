@@ -1,0 +1,43 @@
+// One region's nodes and links, indexed for look-up by sender and receiver.
+#pragma once
+
+#include "psilink.pb.h"
+
+#include <cstdint>
+#include <string>
+#include <unordered_map>
+#include <utility>
+#include <vector>
+
+namespace psilink {
+
+/// What FindNode and FindLink return when there is no such node or link.
+constexpr int kNone = -1;
+
+class Snapshot {
+public:
+    /// Throws Error if the message's arrays do not fit each other.
+    explicit Snapshot(v1::Snapshot message);
+
+    const v1::Snapshot& message() const { return message_; }
+
+    /// The node's place in the arrays of message().nodes(), or kNone.
+    int FindNode(const std::string& id) const;
+
+    /// The link's place in the arrays of message().links(), or kNone if nothing arrives.
+    /// Either node may be kNone.
+    int FindLink(int tx, int rx) const;
+
+    double RxPowerDbm(int link) const { return message_.links().rx_power_dbm(link); }
+
+private:
+    void IndexLinks();
+
+    v1::Snapshot message_;
+    std::unordered_map<std::string, int> nodes_;
+    // Sender n has the (receiver, link) pairs from rowStart_[n] up to rowStart_[n + 1], sorted.
+    std::vector<std::pair<int, int>> receivers_;
+    std::vector<int> rowStart_;
+};
+
+} // namespace psilink

@@ -1,0 +1,26 @@
+# The ns-3 helper, as the static library psilink::ns3, and its example.
+#
+# Builds by itself, against the system's ns-3 or the one in -DNS3_ROOT=<folder>, or inside an ns-3
+# tree by add_subdirectory.
+cmake_minimum_required(VERSION 3.16)
+project(psilink_ns3 CXX)
+
+if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+add_subdirectory(../cpp psilink_client)
+
+add_library(psilink_ns3 STATIC psilink-helper.cc psilink-links.cc psilink-receiver.cc)
+add_library(psilink::ns3 ALIAS psilink_ns3)
+target_include_directories(psilink_ns3 PUBLIC .)
+target_link_libraries(psilink_ns3 PUBLIC psilink::client)
+
+if(DEFINED libwifi)
+  target_link_libraries(psilink_ns3 PUBLIC ${libwifi})
+else()
+  include(find-ns3.cmake)
+  target_link_libraries(psilink_ns3 PUBLIC psilink_found_ns3)
+  add_executable(psilink-example example.cc)
+  target_link_libraries(psilink-example PRIVATE psilink::ns3)
+endif()

@@ -1,0 +1,12 @@
+// Reception by the served FER. Internal to PsilinkHelper.
+#pragma once
+
+#include "psilink-links.h"
+
+namespace ns3 {
+
+/// Sets a PHY up so that the served FER alone stands for noise and fading, and ns-3 adds only
+/// contention and interference.
+void InstallPsilinkReceiver(Ptr<WifiPhy> phy, Ptr<PsilinkLinks> links);
+
+} // namespace ns3
