@@ -1,6 +1,7 @@
 from .client import Client as Client
 from .client import Pose as Pose
 from .engine import Engine as Engine
+from .fer_model import FerModel as FerModel
 from .recorder import record as record
 from .recording import Recording as Recording
 from .settings import Settings as Settings

@@ -1,10 +1,12 @@
 from .antenna import Antenna as Antenna
+from .estimate import estimate_psi as estimate_psi
 from .features import MapFeatures as MapFeatures
 from .osm import read_osm as read_osm
 from .parameters import ChannelParameters as ChannelParameters
 from .paths import LinkState as LinkState
 from .paths import PathKind as PathKind
 from .paths import Paths as Paths
+from .paths_csv import read_paths as read_paths
 from .poses import NodeKind as NodeKind
 from .poses import Poses as Poses
 from .psi import Psi as Psi

@@ -18,7 +18,7 @@ from cosim_io.errors import InputError
 Estimator = Literal["matched", "published"]
 
 
-def estimate(
+def estimate_psi(
     links: Iterable[Paths],
     estimator: Estimator = "matched",
     tx_power_dbm: float = 0.0,

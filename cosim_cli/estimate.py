@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Print the channel parameters and the FER of links given as paths, as CSV."""
     from bridge.fer_model import FerModel
-    from channel.estimate import estimate
+    from channel.estimate import estimate_psi
     from channel.paths_csv import read_paths
     from cosim_io.csv_writing import write_csv
 
@@ -38,7 +38,7 @@ def command(
         raise InputError(f"--tx-power must be a number of dBm within ±200, not {tx_power}.")
     model = FerModel(estimator.value, table)
     links = read_paths(paths)
-    psi, doppler_spread_hz = estimate(links.values(), estimator.value, tx_power)
+    psi, doppler_spread_hz = estimate_psi(links.values(), estimator.value, tx_power)
     fer, clamped = model.fer(psi, rate, frame_bytes)
     columns = psi._asdict() | {"doppler_spread_hz": doppler_spread_hz, "fer": fer.astype("float32")}
     write_csv(sys.stdout, {"link": links} | columns)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 from benchmarks.numpy_published import numpy_published, raised_cosine
-from channel.estimate import as_link_buffer, estimate
+from channel.estimate import as_link_buffer, estimate_psi
 from channel.paths_csv import read_paths
 from channel.published import delay_profile, doppler_spectrum, new_published_work, published_link
 from channel.radio import Radio
@@ -11,7 +11,7 @@ from tests.channel.random_links import link, street_link, street_links
 
 
 def published(*links, radio=None):
-    psi, doppler_spread_hz = estimate(links, "published", radio=radio)
+    psi, doppler_spread_hz = estimate_psi(links, "published", radio=radio)
     return np.column_stack([*psi, doppler_spread_hz])
 
 
