@@ -88,11 +88,20 @@ def too_fast(velocity_mps: Floats, speed_mps: Floats) -> Bools:
     return np.asarray(np.linalg.norm(velocity_mps, axis=1) > most)
 
 
-def sidesteps(
-    velocity_mps: Floats, heading_deg: Floats, turn_deg_per_s: Floats, length_m: Floats
+def off_course(
+    velocity_mps: Floats,
+    heading_deg: Floats,
+    turn_deg_per_s: Floats,
+    length_m: Floats,
+    least_speed_mps: Floats,
 ) -> Bools:
-    """Whether a bumper moves sideways faster than turning explains: an instant lane change."""
+    """Whether a bumper moves as no vehicle does.
+
+    That is sideways faster than turning explains, in an instant lane change; or backwards while it
+    drives ahead, where the shapes of two lanes overlap.
+    """
     ahead = forward(heading_deg)
     sideways = np.abs(velocity_mps[:, 0] * ahead[:, 1] - velocity_mps[:, 1] * ahead[:, 0])
     swing = np.radians(np.abs(turn_deg_per_s)) * length_m
-    return np.asarray(sideways > _FASTEST_SIDEWAYS_MPS + 2 * swing)
+    backwards = ((velocity_mps * ahead).sum(axis=1) < 0) & (least_speed_mps > _SPEED_SLACK_MPS)
+    return np.asarray(backwards | (sideways > _FASTEST_SIDEWAYS_MPS + 2 * swing))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bridge.bodies import Bodies, forward, sidesteps, too_fast, turn_deg
+from bridge.bodies import Bodies, forward, off_course, too_fast, turn_deg
 from bridge.equipment import EquipmentTable
 from bridge.node_settings import RSU_HEIGHT_M, RoadsideUnit
 from bridge.settings import Settings
@@ -48,6 +48,8 @@ class Fleet:
         self.jumps = 0
         """How often a teleport, parking or an instant lane change was kept out of a velocity."""
         self._last: _Mounted | None = None
+        self._arrived_mps: Floats | None = None
+        """The velocity with which each of the last `coming` got there; NaN after a jump."""
 
     def poses(self, bodies: Bodies, coming: Bodies | None = None) -> Poses:
         """The nodes at `bodies.time_s`, with the roadside units last.
@@ -57,6 +59,7 @@ class Fleet:
         """
         last = self._last
         now = last if last and last.bodies is bodies else self._mount(bodies)
+        arrived_mps = self._arrived_mps if now is last else None
         other = last if coming is None else self._mount(coming)
         self._last = now if coming is None else other
         count = len(bodies.ids)
@@ -64,7 +67,7 @@ class Fleet:
             "ids": bodies.ids,
             "kind": self.equipment.kind[now.rows],
             "position_m": now.antenna_m,
-            "velocity_mps": self._velocity(now, other),
+            "velocity_mps": self._velocity(now, other, arrived_mps),
             "heading_deg": bodies.heading_deg % 360,
             "body_m": now.middle_m,
             "size_m": now.size_m,
@@ -97,9 +100,12 @@ class Fleet:
         antenna[:, 2] += _first_known(bodies.antenna_height_m, set_height_m, _roof_m(kind, size))
         return _Mounted(bodies, rows, size, middle, antenna)
 
-    def _velocity(self, now: _Mounted, other: _Mounted | None) -> Floats:
-        here = now.bodies
-        velocity = forward(here.heading_deg) * np.nan_to_num(here.speed_mps)[:, None]
+    def _velocity(self, now: _Mounted, other: _Mounted | None, arrived: Floats | None) -> Floats:
+        """A node that is about to jump or leave keeps the velocity with which it `arrived`.
+
+        The reported speed comes last, since a SUMO lane may be far longer than it is drawn.
+        """
+        here, moved, self._arrived_mps = now.bodies, None, None
         elapsed_s = other.bodies.time_s - here.time_s if other else 0.0
         if other and other.bodies.ids and 0 < abs(elapsed_s) <= _LONGEST_STEP_S:
             there = other.bodies
@@ -107,18 +113,24 @@ class Fleet:
             moved = (other.antenna_m[rows] - now.antenna_m) / elapsed_s
             turn = turn_deg(here.heading_deg, there.heading_deg[rows])
             speed = np.fmax(np.abs(here.speed_mps), np.abs(there.speed_mps[rows]))
-            jumped = too_fast(moved, speed) | sidesteps(
+            jumped = too_fast(moved, speed) | off_course(
                 (there.position_m[rows] - here.position_m) / elapsed_s,
                 here.heading_deg + turn / 2,
                 turn / elapsed_s,
                 now.size_m[:, 0],
+                np.minimum(here.speed_mps, there.speed_mps[rows]),
             )
-            velocity = np.where((jumped | (rows < 0))[:, None], velocity, moved)
+            stays = rows >= 0
+            moved[jumped | ~stays] = np.nan
+            if elapsed_s > 0:
+                self._arrived_mps = np.full((len(there.ids), 3), np.nan)
+                self._arrived_mps[rows[stays]] = moved[stays]
             if here.velocity_mps is not None:
                 jumped &= np.isnan(here.velocity_mps[:, 0])
-            self.jumps += int(np.count_nonzero(jumped & (rows >= 0)))
+            self.jumps += int(np.count_nonzero(jumped & stays))
+        reported = forward(here.heading_deg) * np.nan_to_num(here.speed_mps)[:, None]
         # Adding zero turns -0.0 into 0.0, so that a waiting node is the same bit for bit.
-        return _first_known(here.velocity_mps, velocity) + 0.0
+        return _first_known(here.velocity_mps, moved, arrived, reported) + 0.0
 
 
 def _first_known(*choices: Floats | None) -> Floats:

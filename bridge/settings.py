@@ -1,6 +1,7 @@
 """Everything that decides a run, and how a scenario and options become those settings."""
 
 import difflib
+import logging
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,6 +20,8 @@ from cosim_io.toml_reading import FilePath, Model, read_toml, validate
 from cosim_io.xml_reading import root_tag
 from sumo_scenarios.bundled import BUNDLED, bundled_settings
 from sumo_scenarios.traffic import Traffic
+
+_log = logging.getLogger(__name__)
 
 DEFAULT_SCENARIO = "crossing"
 
@@ -67,6 +70,7 @@ class TrackColumns(Model):
     lon: str | None = None
     x: str | None = None
     y: str | None = None
+    speed: str | None = None
     heading_deg: str | None = None
     type: str | None = None
     length_m: str | None = None
@@ -126,6 +130,11 @@ class Settings(Model):
             raise ValueError("802.11p has the rates 3, 4.5, 6, 9, 12, 18, 24 and 27 Mbit/s")
         return value
 
+    @property
+    def has_own_traffic(self) -> bool:
+        """Whether poses come from tracks or a given SUMO, so that none need be generated."""
+        return bool(self.tracks or self.sumo.config or self.sumo.attach)
+
     def input_files(self) -> list[Path]:
         """Every file that a run reads, those that the SUMO config names included."""
         files = [self.map, *self.tracks, self.table]
@@ -147,11 +156,12 @@ def load_settings(scenario: str | Path | None = None, **overrides: Any) -> Setti
     sources = (values.get("tracks"), values.get("map"), sumo.get("attach"), sumo.get("config"))
     if scenario is None and not any(sources):
         scenario = DEFAULT_SCENARIO
-    folder, seen = Path(), []
+    folder, seen, is_bundled = Path(), [], False
     while scenario is not None:
         if isinstance(scenario, str) and scenario in BUNDLED and not (folder / scenario).is_file():
             so_far = validate(Settings, values, "The options")
             path = bundled_settings(scenario, so_far.traffic, so_far.seed)
+            is_bundled = True
         else:
             path = _scenario_file(folder / Path(scenario).expanduser())
         if path.resolve() in seen:
@@ -163,7 +173,10 @@ def load_settings(scenario: str | Path | None = None, **overrides: Any) -> Setti
             raise InputError(f"{path}: scenario must be a bundled name or a file's path.")
         validate(Settings, own, str(path))
         values = _merged(_with_absolute_paths(own, folder), values)
-    return validate(Settings, values, "The options")
+    settings = validate(Settings, values, "The options")
+    if settings.traffic != Traffic() and settings.has_own_traffic and not is_bundled:
+        _log.warning("[traffic] has no effect: it is for bundled scenarios and OSM maps alone.")
+    return settings
 
 
 def _scenario_file(path: Path) -> Path:

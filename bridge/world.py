@@ -107,7 +107,7 @@ def open_world(settings: Settings) -> Iterator[World]:
     with ExitStack() as stack:
         source: Source
         if settings.tracks:
-            from bridge.tracks.placing import place_tracks  # SciPy is slow to import.
+            from bridge.tracks.placing import place_tracks  # Its parsers are slow to import.
 
             frame, features, source = place_tracks(settings, config, network)
         elif config or settings.sumo.attach:
@@ -135,8 +135,7 @@ def load_surroundings(settings: Settings) -> tuple[Frame, MapFeatures]:
 
 def with_generated_traffic(settings: Settings) -> Settings:
     """If there is an OSM map but no source of poses: with the scenario that is made from it."""
-    has_source = settings.tracks or settings.sumo.config or settings.sumo.attach
-    if has_source or not settings.map or is_polygon_file(settings.map):
+    if settings.has_own_traffic or not settings.map or is_polygon_file(settings.map):
         return settings
     made = load_settings(map_settings(settings.map, settings.traffic, settings.seed))
     sumo = settings.sumo.model_copy(update={"config": made.sumo.config})
@@ -160,7 +159,7 @@ def _scenario_files(settings: Settings) -> tuple[SumoConfig | None, Network | No
     if settings.sumo.config is None:
         return None, None
     config = read_config(settings.sumo.config, settings.sumo.options)
-    config.inputs()  # Refuses missing and hostile files before SUMO sees them.
+    config.inputs()  # Refuses missing files, and those past the limits, before SUMO sees them.
     return config, read_network(config.net)
 
 

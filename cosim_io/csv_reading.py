@@ -140,6 +140,10 @@ def read_csv(
     text = read_text(path)
     if not text.strip():
         raise InputError(f"{path} is empty.")
+    if text.count("\n") > limits.MAX_CSV_ROWS:
+        raise InputError(
+            f"{path} has more than the limit of {limits.MAX_CSV_ROWS:,} rows. Split it."
+        )
     header = _find_header(path, text, spellings)
     missing = [named.get(name, name) for name in (*required, *named) if name not in header.places]
     if missing:
@@ -161,10 +165,6 @@ def _lines_of(path: Path, text: str) -> Iterator[str]:
             raise InputError(
                 f"{path}, line {number}, is longer than the limit of "
                 f"{limits.MAX_CSV_LINE_CHARACTERS:,} characters. Is this a CSV file?"
-            )
-        if number > limits.MAX_CSV_ROWS:
-            raise InputError(
-                f"{path} has more than the limit of {limits.MAX_CSV_ROWS:,} rows. Split it."
             )
         yield match[0]
 

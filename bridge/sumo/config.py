@@ -52,6 +52,7 @@ class SumoConfig:
         for path in found:
             if not path.is_file():
                 raise InputError(f"{self.path} names {path}, which does not exist.")
+            root_tag(path)  # Refuses XML entities, which SUMO would expand.
         return [*found, *with_includes(self.files("additional-files") + self.files("route-files"))]
 
     def _resolve(self, name: str) -> Path:

@@ -29,6 +29,8 @@ class SumoProcess:
 
     def __init__(self, settings: Settings, config: SumoConfig) -> None:
         sumo = settings.sumo
+        if sumo.gui and not os.environ.get("DISPLAY"):
+            raise InputError("sumo-gui needs a display, but DISPLAY is not set. Run without --gui.")
         program, environment = sumo_program("sumo-gui" if sumo.gui else "sumo", sumo.binary)
         self.port = _free_port()
         self._config = config

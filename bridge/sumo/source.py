@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bridge.bodies import Bodies, forward, region_count, sidesteps, too_fast, turn_deg
+from bridge.bodies import Bodies, forward, off_course, region_count, too_fast, turn_deg
 from bridge.settings import Settings
 from bridge.sumo.connection import AbortedError
 from bridge.sumo.session import Session
@@ -84,8 +84,12 @@ def between(before: Bodies, after: Bodies, time_s: float) -> Bodies:
         jumped = (
             (rows < 0)
             | too_fast(moved, np.maximum(speed, after.speed_mps[rows]))
-            | sidesteps(
-                moved, before.heading_deg + turned / 2, turned / step_s, before.size_m[:, 0]
+            | off_course(
+                moved,
+                before.heading_deg + turned / 2,
+                turned / step_s,
+                before.size_m[:, 0],
+                np.minimum(speed, after.speed_mps[rows]),
             )
         )
         velocity = np.where(jumped[:, None], velocity, moved)

@@ -1,7 +1,9 @@
 """Tracks from SUMO's floating car data."""
 
+import math
 import re
 from array import array
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +14,20 @@ from channel.arrays import Floats
 from channel.poses import NodeKind
 from cosim_io import limits
 from cosim_io.errors import InputError
+from cosim_io.text_reading import read_chunks
 from cosim_io.xml_reading import COMMENT, read_elements
 
 _COLUMNS = _TIME, _X, _Y, _Z, _ANGLE, _SPEED = range(6)
 _NAN = float("nan")
+_STEPS_PAST_THE_END = 4
+"""Interpolation looks this far ahead."""
 
 
-def read_fcd(path: Path) -> list[Track]:
+def read_fcd(path: Path, duration_s: float | None = None) -> list[Track]:
+    """Reading stops a few steps after `duration_s`, since these files run to gigabytes."""
+    if duration_s is None:
+        _refuse_too_many(path)
+    end_s, spare_steps = math.inf, _STEPS_PAST_THE_END
     fixes: dict[str, array[float]] = {}
     types: dict[str, str] = {}
     header, time_s, count = "", _NAN, 0
@@ -29,6 +38,8 @@ def read_fcd(path: Path) -> list[Track]:
                 header = header or values["text"]
                 continue
             if tag == "timestep":
+                if time_s > end_s and (spare_steps := spare_steps - 1) == 0:
+                    break
                 time_s, vehicle_places = _seconds(values["time"]), set()
                 continue
             name, place = values["id"], (values["x"], values["y"])
@@ -39,6 +50,7 @@ def read_fcd(path: Path) -> list[Track]:
             else:
                 name = PERSON_PREFIX + name
             if name not in fixes:
+                end_s = min(end_s, time_s + (duration_s or math.inf))
                 fixes[name], types[name] = array("d"), values.get("type", "")
             optional = values.get("z", 0), values.get("angle", _NAN), values.get("speed", _NAN)
             fixes[name].extend(map(float, (time_s, *place, *optional)))
@@ -50,7 +62,7 @@ def read_fcd(path: Path) -> list[Track]:
         except ValueError as error:
             raise InputError(f"{path}, line {line}: {error}.") from None
         if (count := count + 1) > limits.MAX_FIXES:
-            raise InputError(f"{path} has more than the limit of {limits.MAX_FIXES:,} fixes.")
+            raise _too_many(path)
     tables = {name: np.reshape(rows, (-1, len(_COLUMNS))) for name, rows in fixes.items()}
     in_degrees = bool(tables) and _is_in_degrees(header, list(tables.values()))
     return [
@@ -70,6 +82,20 @@ def read_fcd(path: Path) -> list[Track]:
         )
         for name, table in tables.items()
     ]
+
+
+def _refuse_too_many(path: Path) -> None:
+    """Counting takes a thirtieth of the time that parsing does."""
+    counts = (chunk.count(b"<vehicle ") for chunk in read_chunks(path, limits.MAX_XML_BYTES))
+    if any(total > limits.MAX_FIXES for total in accumulate(counts)):
+        raise _too_many(path)
+
+
+def _too_many(path: Path) -> InputError:
+    return InputError(
+        f"{path} has more than the limit of {limits.MAX_FIXES:,} fixes. Pass a shorter "
+        "--duration, or run its SUMO config instead."
+    )
 
 
 def _seconds(text: str) -> float:

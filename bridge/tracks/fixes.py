@@ -34,7 +34,7 @@ class Track:
         xy: shape (n, 2); longitude and latitude if `in_degrees`, else metres.
         heading_deg: clockwise from true north if `in_degrees` and the anchor is the antenna, else
             from grid north.
-        speed_mps: only where it is exact enough to tell a jump by, as in FCD.
+        speed_mps: as the file has it. A logger's may be in another unit.
         z_m: of the road surface.
     """
 
@@ -52,6 +52,11 @@ class Track:
     z_m: Floats | None = None
     size_m: Floats = field(default_factory=lambda: np.full(3, np.nan))
     antenna_height_m: float = np.nan
+
+    @property
+    def is_simulated(self) -> bool:
+        """SUMO's fixes are exact and regular, unlike a receiver's."""
+        return self.anchor == "front"
 
 
 def kind_of(type_name: str) -> NodeKind:

@@ -35,9 +35,20 @@ def read_gpx(path: Path, zone: tzinfo) -> list[Track]:
                 "Export the recording rather than a planned route."
             )
         lonlat = np.array([(point.longitude, point.latitude) for point in points], float)
+        speed = np.array([point.speed for point in points], float)
         type_name = (track.type or "").strip()
         tracks.append(
-            Track(path, name, "unix", time_s, lonlat, True, type=type_name, kind=kind_of(type_name))
+            Track(
+                path,
+                name,
+                "unix",
+                time_s,
+                lonlat,
+                True,
+                type=type_name,
+                kind=kind_of(type_name),
+                speed_mps=speed,
+            )
         )
     return tracks
 

@@ -17,7 +17,7 @@ SENTENCE = re.compile(r"\$[A-Z]{2}(?:GGA|RMC|GLL|GNS),[^$*\n]{0,200}(?:\*[0-9A-F
 
 def read_nmea(path: Path, counts: Counter[str]) -> list[Track]:
     """One node, named after the file."""
-    rows: list[tuple[float, float, float, float]] = []
+    rows: list[tuple[float, ...]] = []
     for match in SENTENCE.finditer(read_text(path)):
         try:
             fix = _fix(pynmea2.parse(match[0].strip()))
@@ -27,33 +27,36 @@ def read_nmea(path: Path, counts: Counter[str]) -> list[Track]:
         if fix is None:
             counts["fixes_without_position"] += 1
         elif rows and rows[-1][0] == fix[0]:
-            # Several sentences report each fix, and only RMC has the date.
-            rows[-1] = (*rows[-1][:3], float(np.fmax(rows[-1][3], fix[3])))
+            # Several sentences report each fix, and only RMC has the date and the speed.
+            rows[-1] = (*rows[-1][:3], *np.fmax(rows[-1][3:], fix[3:]))
         else:
             rows.append(fix)
     if not rows:
         return []
-    time_of_day_s, lon, lat, midnight_s = np.array(rows).T
+    time_of_day_s, lon, lat, midnight_s, speed = np.array(rows).T
     time_s = past_midnight(time_of_day_s)
     dated = np.flatnonzero(~np.isnan(midnight_s))
     if len(dated):
         latest = dated[np.maximum(np.searchsorted(dated, np.arange(len(rows)), "right") - 1, 0)]
         time_s = time_s + (midnight_s + time_of_day_s - time_s)[latest]
     clock: Clock = "unix" if len(dated) else "time of day"
-    return [Track(path, file_id(path), clock, time_s, np.column_stack([lon, lat]), True)]
+    lonlat = np.column_stack([lon, lat])
+    return [Track(path, file_id(path), clock, time_s, lonlat, True, speed_mps=speed)]
 
 
-def _fix(sentence: pynmea2.NMEASentence) -> tuple[float, float, float, float] | None:
-    """The time of day, longitude, latitude, and the Unix time of that day's start or NaN."""
+def _fix(sentence: pynmea2.NMEASentence) -> tuple[float, ...] | None:
+    """Time of day, longitude, latitude; the Unix time of that day's start and speed, or NaN."""
     no_fix = getattr(sentence, "status", "") == "V" or getattr(sentence, "gps_qual", 1) == 0
     if no_fix or not (sentence.lat and sentence.lon and sentence.timestamp):
         return None
     if sentence.lat_dir not in ("N", "S") or sentence.lon_dir not in ("E", "W"):
         raise ValueError("the sentence is cut short")
     clock, day = sentence.timestamp, getattr(sentence, "datestamp", None)
+    knots = getattr(sentence, "spd_over_grnd", None)
     return (
         clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6,
         sentence.longitude,
         sentence.latitude,
         (day - date(1970, 1, 1)).days * DAY_S if isinstance(day, date) else np.nan,
+        knots * 1852 / 3600 if isinstance(knots, float) else np.nan,
     )

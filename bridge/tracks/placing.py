@@ -23,7 +23,7 @@ def place_tracks(
 ) -> tuple[Frame, MapFeatures, TrackSource]:
     """Coordinates are the network's or the polygon file's; else UTM; else the tracks' own."""
     counts: Counter[str] = Counter()
-    tracks = read_tracks(settings.tracks, settings.track_reading, counts)
+    tracks = read_tracks(settings, counts)
     lonlat = np.vstack([np.zeros((0, 2)), *(track.xy for track in tracks if track.in_degrees)])
     tracks_deg = Box.around(*lonlat.T) if len(lonlat) else None
     frame = network.frame if network else None

@@ -2,7 +2,6 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -10,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from bridge.settings import TrackSettings
+from bridge.settings import Settings
 from bridge.tracks.fcd import read_fcd
 from bridge.tracks.fixes import DAY_S, Track, file_id
 from bridge.tracks.gpx import read_gpx
@@ -27,11 +26,9 @@ _log = logging.getLogger(__name__)
 _FARTHEST_M = 1e8
 
 
-def read_tracks(
-    paths: Sequence[Path], settings: TrackSettings, counts: Counter[str]
-) -> list[Track]:
+def read_tracks(settings: Settings, counts: Counter[str]) -> list[Track]:
     """Tracks with distinct ids and usable fixes, in seconds since the earliest of them."""
-    paths, zone = list(dict.fromkeys(paths)), _zone(settings.time_zone)
+    paths, zone = list(dict.fromkeys(settings.tracks)), _zone(settings.track_reading.time_zone)
     tracks: list[Track] = []
     for path in paths:
         read = (
@@ -55,19 +52,19 @@ def select(track: Track, rows: Ints) -> Track:
 
 
 def _read(
-    path: Path, settings: TrackSettings, zone: tzinfo, counts: Counter[str], alone: bool
+    path: Path, settings: Settings, zone: tzinfo, counts: Counter[str], alone: bool
 ) -> list[Track]:
     """The content tells the kind, since loggers call everything `.txt` or `.log`."""
     tag = root_tag(path)
     if tag == "fcd-export":
-        return read_fcd(path)
+        return read_fcd(path, settings.duration_s)
     if tag == "gpx":
         return read_gpx(path, zone)
     if tag is not None:
         raise InputError(f"{path} is XML of the kind <{tag}>. Tracks are GPX, NMEA, CSV or FCD.")
     if SENTENCE.search(read_head(path).replace(b"\0", b"").decode("latin-1")):
         return read_nmea(path, counts)
-    return read_table(path, settings, zone, alone)
+    return read_table(path, settings.track_reading, zone, alone)
 
 
 def _zone(name: str | None) -> tzinfo:

@@ -8,14 +8,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import Akima1DInterpolator
 
-from bridge.bodies import Bodies, region_count
+from bridge.bodies import Bodies, forward, region_count
 from bridge.settings import Settings
 from bridge.sumo.network import is_terrain
 from bridge.tracks.fixes import Track
 from bridge.tracks.stretches import stretches
-from channel.arrays import Floats
+from channel.arrays import Floats, Ints
 from channel.frame import Frame
 from cosim_io.errors import InputError
 
@@ -37,7 +36,7 @@ def in_metres(track: Track, frame: Frame) -> Track:
     if not np.isfinite(xy).all():
         raise InputError(f"{track.path}: {track.id!r} is too far from the rest of the scenario.")
     heading = track.heading_deg
-    if heading is not None and track.anchor == "antenna" and (heading > 0).any():
+    if heading is not None and not track.is_simulated and (heading > 0).any():
         heading = heading + frame.north_deg(*track.xy.T)
     return replace(track, xy=xy, in_degrees=False, heading_deg=heading)
 
@@ -54,7 +53,7 @@ class TrackSource:
         pieces = [piece for track in tracks for piece in stretches(track, max_gap_s, counts)]
         self._waiting = sorted(pieces, key=lambda piece: piece.time_s[0])
         self.counts = {name: count for name, count in counts.items() if count}
-        if counts["track_gaps"] and any(track.anchor == "antenna" for track in tracks):
+        if counts["track_gaps"] and not all(track.is_simulated for track in tracks):
             _log.warning(
                 "Nodes are absent during %d gaps of more than %g s in their tracks. "
                 "Raise --max-gap to bridge them.",
@@ -72,19 +71,33 @@ class TrackSource:
         """Nothing here waits."""
 
     def bodies(self) -> Iterator[Bodies]:
+        ready: Iterator[Bodies] = iter(())
+        for pieces, time_s in self._spans():
+            # The next span is sampled a little at each step of this one, so that no step is late.
+            coming = (_sample(piece, time_s, self._region_s) for piece in pieces)
+            samples: list[tuple[Ints, Floats]] = []
+            for bodies in ready:
+                yield bodies
+                samples += itertools.islice(coming, 1 + len(pieces) // _REGIONS_AT_ONCE)
+            ready = self._batch(pieces, [*samples, *coming], time_s)
+        yield from ready
+
+    def _spans(self) -> Iterator[tuple[list[Track], Floats]]:
+        """Some regions' times, and the pieces that are under way then."""
         under_way: list[Track] = []
         started = 0
         for first in range(0, self._regions, _REGIONS_AT_ONCE):
             regions = np.arange(first, min(first + _REGIONS_AT_ONCE, self._regions))
             time_s = (regions * self._region_s).round(9)
+            under_way = [piece for piece in under_way if piece.time_s[-1] >= time_s[0]]
             while started < len(self._waiting) and self._waiting[started].time_s[0] <= time_s[-1]:
                 under_way.append(self._waiting[started])
                 started += 1
-            under_way = [piece for piece in under_way if piece.time_s[-1] >= time_s[0]]
-            yield from self._batch(under_way, time_s)
+            yield under_way, time_s
 
-    def _batch(self, pieces: list[Track], time_s: Floats) -> Iterator[Bodies]:
-        samples = [_sample(piece, time_s, self._region_s) for piece in pieces]
+    def _batch(
+        self, pieces: list[Track], samples: list[tuple[Ints, Floats]], time_s: Floats
+    ) -> Iterator[Bodies]:
         values = np.vstack([np.zeros((0, 7)), *(rows for _, rows in samples)])
         regions = np.concatenate([np.zeros(0, int), *(at for at, _ in samples)])
         owners = np.repeat(np.arange(len(pieces)), [len(at) for at, _ in samples])
@@ -118,7 +131,7 @@ class TrackSource:
             )
 
 
-def _sample(piece: Track, time_s: Floats, region_s: float) -> tuple[np.ndarray, Floats]:
+def _sample(piece: Track, time_s: Floats, region_s: float) -> tuple[Ints, Floats]:
     """Which of the times the piece covers, and a row of values for each."""
     begin_s, end_s = piece.time_s[0], piece.time_s[-1]
     covered = np.flatnonzero((time_s >= begin_s) & (time_s <= end_s))
@@ -133,6 +146,7 @@ def _sample(piece: Track, time_s: Floats, region_s: float) -> tuple[np.ndarray, 
     values[:, _Z] = 0 if piece.z_m is None else np.interp(now_s, fix_s, piece.z_m[near])
     if piece.speed_mps is not None:
         values[:, _SPEED] = np.interp(now_s, fix_s, piece.speed_mps[near])
+    if piece.is_simulated:
         values[:, [_X, _Y]] = interpolate(fix_s, piece.xy[near], now_s)
         return covered, values
     # The movement over the coming region; at the piece's end, over its last region.
@@ -141,7 +155,12 @@ def _sample(piece: Track, time_s: Floats, region_s: float) -> tuple[np.ndarray, 
     span_s = np.maximum(to_s - from_s, min(region_s, _SHORTEST_SPAN_S))
     now, start, stop = interpolate(fix_s, piece.xy[near], np.stack([now_s, from_s, to_s]))
     values[:, [_X, _Y]] = now
-    values[:, [_EAST_MPS, _NORTH_MPS]] = (stop - start) / span_s[:, None]
+    velocity = (stop - start) / span_s[:, None]
+    # A receiver measures speed by Doppler, far better than its positions and time stamps give it.
+    pace = np.hypot(*velocity.T)[:, None]
+    course = np.divide(velocity, pace, out=forward(values[:, _HEADING])[:, :2], where=pace > 0)
+    speed = values[:, [_SPEED]]
+    values[:, [_EAST_MPS, _NORTH_MPS]] = np.where(np.isnan(speed), velocity, course * speed)
     return covered, values
 
 
@@ -153,8 +172,10 @@ def _fixes_near(fix_s: Floats, from_s: float, to_s: float) -> slice:
 
 def interpolate(fix_s: Floats, xy: Floats, time_s: Floats) -> Floats:
     """Modified Akima, but exactly still between two fixes at the same place."""
-    if len(fix_s) < 3:
+    if len(fix_s) < 3 or np.isin(time_s, fix_s).all():
         return np.stack([np.interp(time_s, fix_s, column) for column in xy.T], axis=-1)
+    from scipy.interpolate import Akima1DInterpolator  # Slow to import, and FCD seldom needs it.
+
     curve = Akima1DInterpolator(fix_s, xy, method="makima")(time_s.clip(fix_s[0], fix_s[-1]))
     before = (np.searchsorted(fix_s, time_s, "right") - 1).clip(0, len(fix_s) - 2)
     still = (xy[before] == xy[before + 1]).all(axis=-1)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bridge.bodies import forward, sidesteps, too_fast, turn_deg
+from bridge.bodies import forward, off_course, too_fast, turn_deg
 from bridge.tracks.fixes import Track
 from bridge.tracks.reading import select
 from channel.arrays import Bools, Floats, Ints
@@ -19,6 +19,8 @@ _SLOWEST_COURSE_MPS = 0.5
 _POSITION_NOISE_M = 5.0
 _ANOTHER_VEHICLE_M = 100.0
 _JUST_BEFORE_S = 1e-5
+_SPEED_UNITS_MPS = np.array([1, 1 / 3.6, 1852 / 3600, 0.44704])
+_SPEED_MISFIT = 0.15
 
 
 def stretches(track: Track, max_gap_s: float, counts: Counter[str]) -> list[Track]:
@@ -26,19 +28,21 @@ def stretches(track: Track, max_gap_s: float, counts: Counter[str]) -> list[Trac
     rows, clock_jumps = _in_order(track, counts)
     track = _with_headings(select(track, rows))
     elapsed_s = np.diff(track.time_s)
-    if track.anchor == "front" and len(elapsed_s):
+    if track.is_simulated and len(elapsed_s):
         # SUMO writes every vehicle at every step, unless it is teleporting.
         max_gap_s = min(max_gap_s, 1.5 * float(np.median(elapsed_s)))
     gaps = elapsed_s > max_gap_s + 1e-6
     jumps = (_jumps(track) | clock_jumps) & ~gaps
     counts["track_gaps"] += int(gaps.sum())
     counts["track_jumps"] += int(jumps.sum())
+    if not track.is_simulated:
+        track = replace(track, speed_mps=_logged_speed_mps(track, ~(gaps | jumps), counts))
     cuts = np.flatnonzero(gaps | jumps)
     if not len(cuts):
         return [track]
     pieces = [select(track, rows) for rows in np.split(np.arange(len(rows)), cuts + 1)]
     for index, cut in enumerate(cuts):
-        if jumps[cut] and track.speed_mps is not None:
+        if jumps[cut] and track.is_simulated:
             pieces[index] = _driven_on(pieces[index], track.time_s[cut + 1] - _JUST_BEFORE_S)
     return pieces
 
@@ -99,7 +103,7 @@ def _with_headings(track: Track) -> Track:
     heading = np.full(len(track.time_s), np.nan)
     if track.heading_deg is not None:
         heading = np.where(np.abs(track.heading_deg) <= 720, track.heading_deg, np.nan)
-        if track.anchor == "antenna" and not (heading[~np.isnan(heading)] > 0).any():
+        if not track.is_simulated and not (heading[~np.isnan(heading)] > 0).any():
             heading[:] = np.nan  # Loggers without a course write 0 or -1 throughout.
     if np.isnan(heading).any() and len(heading) > 1:
         east, north = np.gradient(track.xy - track.xy[0], track.time_s, axis=0).T
@@ -112,18 +116,43 @@ def _with_headings(track: Track) -> Track:
     return replace(track, heading_deg=heading[known[latest]])
 
 
+def _logged_speed_mps(track: Track, driven: Bools, counts: Counter[str]) -> Floats | None:
+    """The logger's speed, in the unit that fits the distance; None if no unit does.
+
+    Headings seldom name the unit, and some loggers write 0 or -1 for want of a speed.
+    """
+    if track.speed_mps is None:
+        return None
+    speed = np.where((track.speed_mps >= 0) & (track.speed_mps < 1e3), track.speed_mps, np.nan)
+    mean = (speed[:-1] + speed[1:]) / 2
+    moving = driven & (mean > 0)
+    if not moving.any():
+        return None
+    # At low speed, the noise of the positions adds to the distance.
+    fast = moving & (mean >= np.median(mean[moving]))
+    distance_m = np.hypot(*np.diff(track.xy, axis=0)[fast].T).sum()
+    misfit = np.abs(
+        distance_m / (_SPEED_UNITS_MPS * (mean * np.diff(track.time_s))[fast].sum()) - 1
+    )
+    if misfit.min() > _SPEED_MISFIT:
+        counts["tracks_with_speed_ignored"] += 1
+        return None
+    return np.asarray(speed * _SPEED_UNITS_MPS[misfit.argmin()])
+
+
 def _jumps(track: Track) -> Bools:
     """Between which fixes the node cannot have driven."""
     elapsed_s = np.diff(track.time_s)
     moved_m = np.column_stack([np.diff(track.xy, axis=0), np.zeros(len(elapsed_s))])
     velocity = moved_m / elapsed_s[:, None]
-    if track.speed_mps is None or track.heading_deg is None:
+    if not track.is_simulated or track.speed_mps is None or track.heading_deg is None:
         far = np.linalg.norm(moved_m, axis=1) > _POSITION_NOISE_M
         return np.asarray(far & too_fast(velocity, np.full(len(elapsed_s), np.nan)))
     turn = turn_deg(track.heading_deg[:-1], track.heading_deg[1:])
     length_m = DEFAULT_SIZE_M[[track.kind], 0]
-    return too_fast(velocity, np.fmax(track.speed_mps[:-1], track.speed_mps[1:])) | sidesteps(
-        velocity, track.heading_deg[:-1] + turn / 2, turn / elapsed_s, length_m
+    speeds = track.speed_mps[:-1], track.speed_mps[1:]
+    return too_fast(velocity, np.fmax(*speeds)) | off_course(
+        velocity, track.heading_deg[:-1] + turn / 2, turn / elapsed_s, length_m, np.minimum(*speeds)
     )
 
 

@@ -42,6 +42,10 @@ _COLUMNS = {
     ),
     "x": _spellings("x pos_x position_x vehicle_x easting east utm_x", "m"),
     "y": _spellings("y pos_y position_y vehicle_y northing north utm_y", "m"),
+    "speed": _spellings(
+        "speed gps_speed ground_speed locationSpeed vehicle_speed velocity geschwindigkeit",
+        "mps ms kmh kph mph kn knots",
+    ),
     "heading_deg": _spellings("heading course bearing vehicle_angle direction kurs", _DEGREES),
     "type": _spellings("vehicle_type agent_type node_type kind class vclass"),
     "length_m": ("length", "vehicle_length"),
@@ -67,6 +71,7 @@ def read_table(path: Path, settings: TrackSettings, zone: tzinfo, alone: bool) -
     in_degrees, xy = _positions(table, named)
     clock, time_s = read_times(table, zone, settings.day_first, alone)
     heading = table.numbers("heading_deg", np.nan) if "heading_deg" in table else None
+    speed = _speed(table, named)
     types = table.text("type") if "type" in table else [""] * len(table)
     sizes = np.column_stack([_size(table, name, named) for name in list(_COLUMNS)[-4:]])
     tracks = []
@@ -88,6 +93,7 @@ def read_table(path: Path, settings: TrackSettings, zone: tzinfo, alone: bool) -
                 type=type_name,
                 kind=kind_of(type_name),
                 heading_deg=None if heading is None else heading[rows],
+                speed_mps=None if speed is None else speed[rows],
                 size_m=size[:3],
                 antenna_height_m=size[3],
             )
@@ -153,6 +159,16 @@ def _degrees(table: CsvTable, name: str) -> Floats:
         except ValueError:
             raise table.error(name, row, "is not an angle. Write decimal degrees") from None
     return values
+
+
+def _speed(table: CsvTable, named: dict[str, str]) -> Floats | None:
+    """Tracks do without it, so a column such as `12 km/h` is no reason to stop."""
+    try:
+        return table.numbers("speed", np.nan) if "speed" in table else None
+    except InputError:
+        if "speed" in named:
+            raise
+        return None
 
 
 def _size(table: CsvTable, name: str, named: dict[str, str]) -> Floats:
