@@ -32,7 +32,7 @@ def record(
         first = list(islice(snapshots, 1))
         with RunFolder(
             Path(out),
-            settings,
+            world.settings,
             world.frame,
             world.features,
             format=format,

@@ -1,7 +1,7 @@
 """Reading a run's folder back, complete or not, in bounded memory."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +16,7 @@ from bridge.recording_rows import Rows
 from bridge.settings import Settings
 from bridge.snapshot import Links, Snapshot
 from channel.antenna import Antenna
+from channel.arrays import Floats
 from channel.features import MapFeatures
 from channel.frame import Frame
 from channel.poses import Poses
@@ -37,27 +38,27 @@ class Recording:
     @cached_property
     def settings(self) -> Settings:
         """Those of the run; tables of the user's are the copies in the folder."""
-        with self._reading():
+        with self.reading():
             values = dict(self.info["settings"])
             values["table"] = layout.TABLES if values.get("table") else None
         return validate(Settings, values, str(self.folder / layout.INFO), self.folder)
 
     @cached_property
     def frame(self) -> Frame:
-        with self._reading():
+        with self.reading():
             x, y = self.info["frame"]["offset_m"]
             return Frame(self.info["frame"]["proj"], (x, y))
 
     @cached_property
     def features(self) -> MapFeatures:
-        with self._reading():
+        with self.reading():
             about = self.info["map"]
             return layout.read_map(self.folder / layout.MAP, about["counts"], about["from_osm"])
 
     @cached_property
     def steps(self) -> dict[str, Any]:
         """`time_s`, `node_rows`, `link_rows` and `step_ms` of every step on disk, as arrays."""
-        with self._reading():
+        with self.reading():
             return self._rows("steps", {}).take_all()
 
     def snapshots(self, start_s: float = -np.inf) -> Iterator[Snapshot]:
@@ -66,7 +67,7 @@ class Recording:
         antennas: dict[str, int] = {}
         words = {"id": ids, "tx": ids, "rx": ids, "antenna": antennas}
         first = int(np.searchsorted(steps["time_s"], start_s))
-        with self._reading():
+        with self.reading():
             nodes = self._rows("nodes", words, skip=int(steps["node_rows"][:first].sum()))
             links = self._rows("links", words, skip=int(steps["link_rows"][:first].sum()))
             decoder = _Decoder(ids, antennas)
@@ -80,6 +81,19 @@ class Recording:
                     {"recorded": float(steps["step_ms"][step]) / 1000},
                 )
 
+    def times_with(self, ids: Collection[str]) -> tuple[Floats, list[str]]:
+        """The steps that have all these nodes, and the id of every node of the run."""
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(ids))}
+        wanted, times_s, seen = len(numbers), [], set()
+        with self.reading():
+            nodes = self._rows("nodes", {"id": numbers, "antenna": {}})
+            for time_s, count in zip(self.steps["time_s"], self.steps["node_rows"], strict=True):
+                present = nodes.take(count, time_s)["id"]
+                seen.update(present.tolist())
+                if np.count_nonzero(present < wanted) == wanted:
+                    times_s.append(time_s)
+        return np.array(times_s), [name for name, number in numbers.items() if number in seen]
+
     def _rows(self, table: str, words: dict[str, dict[str, int]], skip: int = 0) -> Rows:
         fixed = {"state": layout.STATE_NAMES, "type": layout.KIND_NAMES}
         known = {key: {word: i for i, word in enumerate(names)} for key, names in fixed.items()}
@@ -87,7 +101,8 @@ class Recording:
         return Rows(path, layout.SCHEMAS[table], {**known, **words}, skip)
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def reading(self) -> Iterator[None]:
+        """Turns the errors that a damaged folder causes in the block into a message."""
         try:
             yield
         except (OSError, LookupError, ValueError, TypeError, pa.ArrowException, ShapelyError) as e:

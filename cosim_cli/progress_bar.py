@@ -24,4 +24,9 @@ def progress_bar(label: str) -> Iterator[Progress]:
         speed_estimate_period=600,
     ) as bar:
         task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        try:
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        finally:
+            # An empty bar would only stand between the command and its error message.
+            if not bar.tasks[0].completed:
+                bar.live.transient = True

@@ -61,6 +61,11 @@ class Delivery:
     def distance_m(self) -> Floats:
         return (self.edges_m[1:] + self.edges_m[:-1]) / 2
 
+    @property
+    def silent_state(self) -> LinkState:
+        """A pair without a row has no state. It counts with the most obstructed one that occurs."""
+        return LinkState(np.flatnonzero(self.sent.any(axis=1)).max(initial=0))
+
     def add(self, snapshot: Snapshot) -> None:
         links, poses, bins = snapshot.links, snapshot.poses, len(self.in_range)
         cell = links.state.astype(int) * bins + np.minimum(self._bin(links.distance_m), bins - 1)
@@ -69,14 +74,10 @@ class Delivery:
         self.in_range += self._count_pairs(poses.position_m[poses.equipped])
 
     def ratio(self, state: LinkState | None = None) -> Floats:
-        """Per bin, NaN where nothing was sent; of all pairs, or of those in one state.
-
-        A pair without a row has no state. It counts with BUILDING, since little else takes a link
-        under the floor.
-        """
+        """Per bin, NaN where nothing was sent; of all pairs, or of those in one state."""
         silent = np.maximum(self.in_range - self.sent.sum(axis=0), 0)
         states = slice(None) if state is None else slice(state, state + 1)
-        sent = self.sent[states].sum(axis=0) + silent * (state in (None, LinkState.BUILDING))
+        sent = self.sent[states].sum(axis=0) + silent * (state in (None, self.silent_state))
         return np.asarray(self.delivered[states].sum(axis=0) / np.where(sent > 0, sent, np.nan))
 
     def _bin(self, distance_m: Floats) -> Ints:
@@ -93,14 +94,13 @@ class Delivery:
             own = position_m[start : start + strip]
             end = np.searchsorted(position_m[:, 0], own[-1, 0] + self.edges_m[-1], side="right")
             for distance_m in (pdist(own), cdist(own, position_m[start + strip : end]).ravel()):
-                counts += np.bincount(np.minimum(self._bin(distance_m), bins), minlength=bins)[
-                    :bins
-                ]
+                near_m = distance_m[distance_m <= self.edges_m[-1]]
+                counts += np.bincount(np.minimum(self._bin(near_m), bins - 1), minlength=bins)
         return 2 * counts
 
 
 class Distribution:
-    """Counts by link state in logarithmic bins, 40 a decade. The outer bins take what lies beyond."""
+    """Counts by link state in logarithmic bins, 40 a decade. The outer ones take the rest."""
 
     def __init__(self, lowest: float, highest: float) -> None:
         self.edges = np.geomspace(lowest, highest, round(40 * np.log10(highest / lowest)) + 1)

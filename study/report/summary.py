@@ -33,7 +33,7 @@ def _links(info: Mapping[str, Any]) -> str:
     if not total:
         return "none: no two radios were within reach of each other"
     shares = [
-        f"{count / total:.0%} {STATE_LABELS[state]}"
+        f"{count / total:.1%} {STATE_LABELS[state]}"
         for state, count in info["links_by_state"].items()
         if count
     ]

@@ -1,0 +1,142 @@
+// The run, unpacked from the page. packing.py and playback.py write what this reads.
+
+const byId = (id) => document.getElementById(id);
+
+async function unpack(text) {
+  const letters = atob(text);
+  const bytes = new Uint8Array(letters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const count = planes.length / 4;
+  const values = new Int32Array(count);
+  for (let i = 0, sum = 0; i < count; i++) {
+    const folded = planes[i] | (planes[count + i] << 8) | (planes[2 * count + i] << 16) |
+      (planes[3 * count + i] << 24);
+    values[i] = sum = (sum + ((folded >>> 1) ^ -(folded & 1))) | 0;
+  }
+  return values;
+}
+
+async function unpackAll(columns) {
+  const entries = Object.entries(columns).map(async ([name, text]) => [name, await unpack(text)]);
+  return Object.fromEntries(await Promise.all(entries));
+}
+
+/** A function that gives the rows with a certain key, in their order. */
+function groupRows(keys, count) {
+  const starts = new Int32Array(count + 1);
+  for (const key of keys) starts[key + 1]++;
+  for (let key = 0; key < count; key++) starts[key + 1] += starts[key];
+  const next = starts.slice();
+  const rows = new Int32Array(keys.length);
+  keys.forEach((key, row) => { rows[next[key]++] = row; });
+  return (key) => rows.subarray(starts[key], starts[key + 1]);
+}
+
+const ferOf = (code) => ((code % 900) + 100) * 10 ** (Math.floor(code / 900) - 11);
+
+function ferText(fer) {
+  if (fer < 1.001e-9) return "≤1e-9";
+  return fer < 0.001 ? fer.toExponential(2) : fer.toPrecision(3);
+}
+
+function numberText(value, digits = 1) {
+  return (value === null ? "-∞" : value.toFixed(digits)).replace("-", "−");
+}
+
+class Run {
+  static async load() {
+    const run = Object.assign(new Run(), JSON.parse(byId("data").textContent));
+    for (const name of ["about", "nodes", "pairs"]) run[name] = await unpackAll(run[name]);
+    for (const name in run.map) run.map[name] = await unpackAll(run.map[name]);
+    run.nodeRowsAt = groupRows(run.nodes.frame, run.times.length);
+    run.nodeRowsOf = groupRows(run.nodes.node, run.ids.length);
+    run.pairRowsAt = groupRows(run.pairs.frame, run.times.length);
+    const [asA, asB] = [run.pairs.a, run.pairs.b].map((end) => groupRows(end, run.ids.length));
+    run.pairRowsOf = (node) => [...asA(node), ...asB(node)];
+    run.#countFromFirstNode();
+    return run;
+  }
+
+  /** To metres from a place nearby, since a canvas has too few digits for a northing. */
+  #countFromFirstNode() {
+    const layers = [this.nodes, ...Object.values(this.map)];
+    for (const axis of ["x", "y"]) {
+      const origin = layers.find((layer) => layer[axis].length)?.[axis][0] ?? 0;
+      for (const layer of layers) layer[axis] = Float32Array.from(layer[axis], (v) => (v - origin) / 10);
+    }
+  }
+
+  /** Each present node's row. */
+  places(frame) {
+    return new Map(Array.from(this.nodeRowsAt(frame), (row) => [this.nodes.node[row], row]));
+  }
+
+  otherEnd(row, node) {
+    return this.pairs.a[row] === node ? this.pairs.b[row] : this.pairs.a[row];
+  }
+
+  touches(row, node) {
+    return this.pairs.a[row] === node || this.pairs.b[row] === node;
+  }
+
+  /** The FER from `sender`; without one, that of the worse direction. */
+  fer(row, sender = null) {
+    const { a, fer, fer_back } = this.pairs;
+    if (sender === null) return ferOf(fer[row] + Math.max(fer_back[row], 0));
+    return ferOf(fer[row] + (a[row] === sender ? 0 : fer_back[row]));
+  }
+
+  /** A row's values in the direction from `sender`. Null is −∞. */
+  link(row, sender) {
+    const pairs = this.pairs;
+    const back = pairs.a[row] !== sender;
+    const value = (tenths) => (tenths === this.no_value ? null : tenths / 10);
+    const link = {
+      state: pairs.state[row],
+      fer: this.fer(row, sender),
+      power: value(pairs.power[row] + (back ? pairs.power_back[row] : 0)),
+      clamped: Boolean(pairs.clamped[row] & (back ? 2 : 1)),
+    };
+    for (const name of ["distance", "delay_spread", "k_factor", "doppler_max", "los_doppler"]) {
+      link[name] = value(pairs[name][row]);
+    }
+    return link;
+  }
+
+  /** Whether the page has every link that these two nodes ever had. */
+  knows(from, to) {
+    return Boolean(this.about.followed[from] || this.about.followed[to]);
+  }
+
+  /** By frame: the link, `{ fer: 1 }` where the pair has no row, or null if a node is away. */
+  history(from, to) {
+    const present = new Set(Array.from(this.nodeRowsOf(from), (row) => this.nodes.frame[row]));
+    const links = this.times.map(() => null);
+    for (const row of this.nodeRowsOf(to)) {
+      if (present.has(this.nodes.frame[row])) links[this.nodes.frame[row]] = { fer: 1 };
+    }
+    for (const row of this.pairRowsOf(from)) {
+      if (this.touches(row, to)) links[this.pairs.frame[row]] = this.link(row, from);
+    }
+    return links;
+  }
+
+  /** A pair to open with: the one that best shows a link that works, fails and works again. */
+  tellingPair() {
+    const { a, b, frame } = this.pairs;
+    let best = null;
+    for (let start = 0, end = 0; start < a.length; start = end) {
+      let [working, before, gap, last] = [0, 0, 0, null];
+      for (; end < a.length && a[end] === a[start] && b[end] === b[start]; end++) {
+        if (this.fer(end) > this.working_fer) continue;
+        if (last !== null && frame[end] - last - 1 > gap) [gap, before] = [frame[end] - last - 1, working];
+        [working, last] = [working + 1, frame[end]];
+      }
+      const score = gap * before * (working - before) + working / this.times.length;
+      if (!best || score > best.score) best = { score, from: a[start], to: b[start] };
+    }
+    return best;
+  }
+}

@@ -1,0 +1,73 @@
+// Which part of the map shows, and the pointer that moves it.
+
+class MapView {
+  x = 0;
+  y = 0;
+  scale = 1; // pixels per metre
+
+  /** `on` has `move()`, and `click` and `hover`, which get the event. */
+  constructor(canvas, nodes, on) {
+    Object.assign(this, { canvas, nodes, on });
+    let held = null;
+    canvas.onpointerdown = (event) => {
+      held = { event, x: this.x, y: this.y, dragged: false };
+      canvas.setPointerCapture(event.pointerId);
+    };
+    canvas.onpointermove = (event) => {
+      if (!held) return on.hover(event);
+      const [dx, dy] = [event.clientX - held.event.clientX, event.clientY - held.event.clientY];
+      held.dragged ||= Math.hypot(dx, dy) > 4;
+      if (held.dragged) this.#show(held.x - dx / this.scale, held.y + dy / this.scale, this.scale);
+    };
+    canvas.onpointerup = canvas.onpointercancel = (event) => {
+      if (held && !held.dragged && event.type === "pointerup") on.click(event);
+      held = null;
+    };
+    canvas.onpointerleave = () => on.hover(null);
+    canvas.onwheel = (event) => {
+      event.preventDefault();
+      const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
+      this.zoom(Math.exp(-pixels / 500), event.offsetX, event.offsetY);
+    };
+    byId("zoom-in").onclick = () => this.zoom(1.6);
+    byId("zoom-out").onclick = () => this.zoom(1 / 1.6);
+    byId("zoom-fit").onclick = () => this.fit();
+    new ResizeObserver(() => this.#show(this.x, this.y, this.scale)).observe(canvas);
+  }
+
+  toPixel(x, y) {
+    const { clientWidth, clientHeight } = this.canvas;
+    return [clientWidth / 2 + (x - this.x) * this.scale, clientHeight / 2 - (y - this.y) * this.scale];
+  }
+
+  toMetres(left, top) {
+    const { clientWidth, clientHeight } = this.canvas;
+    return [this.x + (left - clientWidth / 2) / this.scale, this.y - (top - clientHeight / 2) / this.scale];
+  }
+
+  fit() {
+    const span = (values) => values.reduce(
+      ([low, high], value) => [Math.min(low, value), Math.max(high, value)], [0, 0]);
+    const [[west, east], [south, north]] = [span(this.nodes.x), span(this.nodes.y)];
+    const scale = Math.min(
+      this.canvas.clientWidth / (east - west + 60), this.canvas.clientHeight / (north - south + 60));
+    this.#show((west + east) / 2, (south + north) / 2, scale);
+  }
+
+  zoom(factor, left = this.canvas.clientWidth / 2, top = this.canvas.clientHeight / 2) {
+    const [x, y] = this.toMetres(left, top);
+    const scale = Math.min(Math.max(this.scale * factor, 1e-4), 60);
+    const kept = this.scale / scale;
+    this.#show(x + (this.x - x) * kept, y + (this.y - y) * kept, scale);
+  }
+
+  #show(x, y, scale) {
+    Object.assign(this, { x, y, scale: scale || 1 });
+    const most = 120 / this.scale;
+    const decade = 10 ** Math.floor(Math.log10(most));
+    const metres = decade * [5, 2, 1].find((step) => step * decade <= most * 1.0001);
+    byId("scale").style.width = `${metres * this.scale}px`;
+    byId("scale").textContent = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
+    this.on.move();
+  }
+}

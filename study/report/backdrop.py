@@ -1,0 +1,45 @@
+"""The buildings and trees that the page draws."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from channel.arrays import Floats
+from channel.features import MapFeatures, PointKind
+from study.report.packing import packed, tenths
+
+MOST_CORNERS = 400_000
+_TOLERANCE_M = 0.2
+
+
+def backdrop(features: MapFeatures, bounds_m: Floats | None) -> tuple[dict[str, Any], bool]:
+    """The page's data, and whether it is all: of a huge map, the part nearest the nodes is kept."""
+    trees = shapely.points(features.point_m[features.point_kind == PointKind.TREE, :2])
+    groups = (features.buildings, features.canopies, trees)
+    shapes = shapely.simplify(
+        np.array([one for group in groups for one in group], object), _TOLERANCE_M
+    )
+    group = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+
+    middle = shapely.Point(0, 0) if bounds_m is None else shapely.box(*bounds_m).centroid
+    nearest = np.argsort(shapely.distance(shapes, middle))
+    kept = np.zeros(len(shapes), bool)
+    kept[nearest] = np.cumsum(shapely.get_num_coordinates(shapes[nearest])) <= MOST_CORNERS
+
+    buildings, canopies, trees = (shapes[kept & (group == number)] for number in range(3))
+    layers = {"buildings": _rings(buildings), "canopies": _rings(canopies), "trees": _places(trees)}
+    return layers, bool(kept.all())
+
+
+def _rings(polygons: Any) -> dict[str, str]:
+    """Courtyards run the other way round, which is how a canvas knows them for holes."""
+    rings, owner = shapely.get_rings(polygons, return_index=True)
+    outer = np.diff(owner, prepend=-1) > 0
+    rings = np.where(shapely.is_ccw(rings) == outer, rings, shapely.reverse(rings))
+    return {**_places(rings), "corners": packed(shapely.get_num_coordinates(rings))}
+
+
+def _places(shapes: Any) -> dict[str, str]:
+    x, y = tenths(shapely.get_coordinates(shapes).T)
+    return {"x": packed(x), "y": packed(y)}

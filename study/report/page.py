@@ -1,0 +1,128 @@
+"""report.html: one file that plays a run and shows its statistics, offline."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from bridge import recording_format as layout
+from bridge.recording import Recording
+from cosim_io.progress import Progress, no_progress
+from cosim_io.writing import atomic_path, refuse_existing
+from study.report import facts, style
+from study.report.backdrop import backdrop
+from study.report.charts import charts
+from study.report.packing import NO_VALUE
+from study.report.playback import Playback
+from study.report.statistics import WORKING_FER, Statistics
+from study.report.thinning import Thinning
+
+MOST_BYTES = 19_500_000
+
+
+def write_report(
+    folder: str | Path,
+    *,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Progress = no_progress,
+) -> Path:
+    """Draw the run in `folder`, complete or not, and return the page's path.
+
+    Args:
+        out: by default the folder's report.html, which is replaced if it is there.
+        overwrite: whether `out` may be replaced.
+    """
+    run = Recording(folder)
+    path, overwrite = (Path(out), overwrite) if out else (run.folder / layout.REPORT, True)
+    refuse_existing(path, overwrite=overwrite)
+    statistics, playback = _read(run, progress)
+    with run.reading():
+        while len(page := _render(run, statistics, playback)) > MOST_BYTES and playback.frames > 1:
+            playback.thin()
+    with atomic_path(path, overwrite=overwrite) as draft:
+        draft.write_bytes(page)
+    return path
+
+
+def _read(run: Recording, progress: Progress) -> tuple[Statistics, Playback]:
+    steps = len(run.steps["time_s"])
+    node_rows, link_rows = (int(run.steps[name].sum()) for name in ("node_rows", "link_rows"))
+    statistics = Statistics(run.settings.range_m)
+    playback = Playback(Thinning.plan(steps, node_rows, link_rows // 2))
+    for done, snapshot in enumerate(run.snapshots(), start=1):
+        statistics.add(snapshot)
+        playback.add(snapshot)
+        progress(done, steps)
+    return statistics, playback
+
+
+def _render(run: Recording, statistics: Statistics, playback: Playback) -> bytes:
+    from plotly.offline import get_plotlyjs
+
+    region_s = run.settings.radio.region_s
+    layers, whole_map = backdrop(run.features, playback.bounds_m())
+    figures = charts(statistics, run.steps["time_s"], run.steps["step_ms"], region_s)
+    data = {
+        **playback.data(),
+        "map": layers,
+        "charts": [chart._asdict() for chart in figures],
+        "frame_s": region_s * playback.thinning.stride,
+        "crown_radius_m": run.settings.channel.tree_crown_radius_m,
+        **_vocabulary(),
+    }
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("study.report", "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.get_template("page.html").render(
+        title=facts.title(run.info),
+        headline=_headline(run, statistics),
+        notices=facts.notices(run.info, playback.thinning, whole_map),
+        facts=facts.facts(run.info),
+        settings=json.dumps(run.info["settings"], indent=2, ensure_ascii=False),
+        credit=style.OSM_CREDIT if run.features.from_osm else None,
+        charts=figures,
+        data=data,
+        plotly=get_plotlyjs(),
+    )
+    return page.encode(errors="replace")  # File names need not be valid Unicode.
+
+
+def _headline(run: Recording, statistics: Statistics) -> list[tuple[str, str]]:
+    steps, delivery = len(run.steps["time_s"]), statistics.delivery
+    figures = [
+        (f"{round(steps * run.settings.radio.region_s, 3):g} s", f"in {steps:,} steps"),
+        (f"{run.info['nodes']:,}", "nodes"),
+        (f"{statistics.rows // 2:,}", "links over all steps"),
+    ]
+    if statistics.rows:
+        delivered = delivery.delivered.sum() / max(delivery.in_range.sum(), statistics.rows)
+        figures.append((f"{delivered:.1%}", f"delivered within {run.settings.range_m:g} m"))
+        figures.append((f"{statistics.clamped_rows / statistics.rows:.1%}", "of links clamped"))
+    figures.append((run.info["table"]["origin"]["kind"], "FER table"))
+    if factor := run.info["timing"]["realtime_factor"]:
+        figures.append((f"{factor:,.1f}×", "real time"))
+    return figures
+
+
+def _vocabulary() -> dict[str, Any]:
+    return {
+        "states": [
+            {"label": style.STATE_LABELS[name], "colour": style.STATE_COLOURS[name]}
+            for name in layout.STATE_NAMES
+        ],
+        "kinds": layout.KIND_NAMES,
+        "no_value": NO_VALUE,
+        "working_fer": WORKING_FER,
+        "colours": {
+            "fer": style.FER_COLOURS,
+            "building": style.BUILDING_COLOUR,
+            "wall": style.WALL_COLOUR,
+            "foliage": style.FOLIAGE_COLOUR,
+            "ink": style.INK_COLOUR,
+        },
+    }
