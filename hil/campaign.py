@@ -1,0 +1,185 @@
+"""Filling a table on a bench: how long a point lasts, which points are skipped, and resuming."""
+
+import math
+import random
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+
+from channel.lab_channel import LabPoint, tap_powers
+from cosim_io.errors import PsilinkError
+from cosim_io.progress import Progress, no_progress
+from cosim_io.toml_reading import Model
+from hil.bench import Bench, Count
+from hil.journal import Journal
+from lut.grid import Curve, Grid
+from lut.table import FerTable
+
+# Enough to keep a cluster busy, and few enough that curves finish steadily.
+_CURVES_PER_WORKER = 2
+# A batch is sized from the errors so far, and few errors say little.
+_MAX_GROWTH = 8
+
+
+class Precision(Model):
+    """A point ends at `errors` errors or `max_frames` frames, but not before `min_frames`.
+
+    A curve ends at its first point under `floor_fer`, by default errors / max_frames.
+    """
+
+    errors: int = Field(default=100, ge=1)
+    max_frames: int = Field(default=30_000, ge=1, le=10**12)
+    min_frames: int = Field(default=1, ge=1, le=10**12)
+    floor_fer: float | None = Field(default=None, ge=0, le=1)
+
+    def frames_wanted(self, count: Count, bench_min_frames: int) -> int:
+        """The size of the next batch, or 0 if the point is finished."""
+        least = max(bench_min_frames, min(self.min_frames, self.max_frames))
+        total = count.frames
+        if count.errors < self.errors:
+            # Aiming a little high saves a tail of tiny batches, each of which restarts a bench.
+            growth = min(1.05 * self.errors / max(count.errors, 1), _MAX_GROWTH)
+            total = min(max(math.ceil(growth * count.frames), self.errors), self.max_frames)
+        return max(max(total, least) - count.frames, 0)
+
+    def under_floor(self, count: Count) -> bool:
+        if self.floor_fer is None:
+            return count.errors < min(self.errors, count.frames / 2)
+        return count.errors < self.floor_fer * count.frames
+
+
+PAPER_PRECISION = Precision(errors=100, max_frames=5_000_000)
+
+
+def run_campaign(
+    bench: Bench,
+    grid: Grid,
+    precision: Precision,
+    journal: Path | None = None,
+    executor: Executor | None = None,
+    progress: Progress = no_progress,
+    workers: int = 1,
+) -> FerTable:
+    """Measure each distinct curve from its weakest point up, until it falls under the floor.
+
+    Without an executor the bench is called in this thread, one point at a time, as hardware
+    needs. With one, the bench is pickled, and enough curves are kept going for `workers` workers.
+    Points found in `journal` are not measured again, and new ones are added as they finish.
+    """
+    tap_powers(grid.delay_spread_ns[-1])  # Refuses a spread that no bench can play.
+    campaign = _Campaign(bench, grid, precision, journal, progress)
+    if executor is None:
+        campaign.run_here()
+    else:
+        campaign.run_on(executor, _CURVES_PER_WORKER * workers)
+    return campaign.table()
+
+
+def measure_point(bench: Bench, point: LabPoint, precision: Precision, count: Count) -> Count:
+    """Add batches of frames to `count` until it has the asked precision."""
+    while frames := precision.frames_wanted(count, bench.min_frames(point)):
+        batch = bench.measure(point, frames, count.frames)
+        if batch.frames <= 0 or not 0 <= batch.errors <= batch.frames:
+            raise PsilinkError(
+                f"The bench reported {batch.errors} errors in {batch.frames} frames at {point}."
+            )
+        count = count.plus(batch)
+    return count
+
+
+class _Campaign:
+    def __init__(
+        self,
+        bench: Bench,
+        grid: Grid,
+        precision: Precision,
+        journal: Path | None,
+        progress: Progress,
+    ) -> None:
+        self._bench, self._grid, self._precision, self._progress = bench, grid, precision, progress
+        self._journal = None if journal is None else Journal(journal, bench)
+        self._counts = {} if self._journal is None else dict(self._journal.counts)
+        curves = grid.distinct_curves()
+        self._total = len(curves)
+        self._open = [curve for curve in curves if self._next_point(curve) is not None]
+        # Curves differ tenfold in cost. In a shuffled order, the time left can be foreseen.
+        random.Random(0).shuffle(self._open)
+        self._done = self._total - len(self._open)
+        progress(self._done, self._total)
+
+    def run_here(self) -> None:
+        for curve in self._open:
+            for point, so_far in self._walk(curve):
+                self._record(point, measure_point(self._bench, point, self._precision, so_far))
+
+    def run_on(self, executor: Executor, curves_at_once: int) -> None:
+        Walk = Iterator[tuple[LabPoint, Count]]
+        waiting = (self._walk(curve) for curve in self._open)
+        running: dict[Future[Count], tuple[Walk, LabPoint]] = {}
+
+        def submit_next(walk: Walk | None) -> None:
+            while walk is not None:
+                for point, so_far in walk:
+                    task = executor.submit(
+                        measure_point, self._bench, point, self._precision, so_far
+                    )
+                    running[task] = walk, point
+                    return
+                walk = next(waiting, None)
+
+        try:
+            for walk in islice(waiting, curves_at_once):
+                submit_next(walk)
+            while running:
+                for task in wait(running, return_when=FIRST_COMPLETED).done:
+                    walk, point = running.pop(task)
+                    self._record(point, task.result())
+                    submit_next(walk)
+        finally:
+            for task, (_, point) in running.items():
+                if not task.cancel() and task.done() and task.exception() is None:
+                    self._record(point, task.result())
+
+    def table(self) -> FerTable:
+        values = np.full((*self._grid.shape, len(Count._fields)), Count())
+        for curve in self._grid.distinct_curves():
+            for power in range(len(self._grid.rx_power_dbm)):
+                values[curve][power] = self._counts.get(self._grid.point(curve, power), Count())
+        frames, errors, power_dbm, noise_dbm = np.moveaxis(values, -1, 0)
+        origin = self._bench.origin
+        details = origin.details | {"precision": self._precision.model_dump(exclude_none=True)}
+        return FerTable(
+            self._grid,
+            self._bench.radio,
+            origin.model_copy(update={"details": details}),
+            frames.astype(np.int64),
+            errors.astype(np.int64),
+            None if np.isnan(power_dbm).all() else power_dbm,
+            None if np.isnan(noise_dbm).all() else noise_dbm,
+        )
+
+    def _walk(self, curve: Curve) -> Iterator[tuple[LabPoint, Count]]:
+        """The curve's unfinished points. Each must be recorded before the next is asked for."""
+        while (point := self._next_point(curve)) is not None:
+            yield point, self._counts.get(point, Count())
+        self._done += 1
+        self._progress(self._done, self._total)
+
+    def _next_point(self, curve: Curve) -> LabPoint | None:
+        for power in range(len(self._grid.rx_power_dbm)):
+            point = self._grid.point(curve, power)
+            count = self._counts.get(point, Count())
+            if self._precision.frames_wanted(count, self._bench.min_frames(point)):
+                return point
+            if self._precision.under_floor(count):
+                break
+        return None
+
+    def _record(self, point: LabPoint, count: Count) -> None:
+        if self._journal is not None:
+            self._journal.record(point, count)
+        self._counts[point] = count

@@ -1,0 +1,153 @@
+"""The grid of Ψ over which a table is filled."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from channel.lab_channel import LabPoint
+from cosim_io.errors import InputError
+from cosim_io.toml_reading import Model, load_toml
+
+MAX_POINTS = 2_000_000
+
+Curve = tuple[int, int, int, int]
+"""Indices along every axis but power. A curve is FER against power."""
+
+
+class Grid(Model):
+    """Five axes, in the order of a table's dimensions. Values are sorted on the way in.
+
+    `k_factor_db` may hold −inf, for no line of sight. `los_doppler_ratio` is |f_LOS|/f_D.
+    """
+
+    delay_spread_ns: tuple[Annotated[float, Field(ge=0, le=1e5)], ...]
+    doppler_max_hz: tuple[Annotated[float, Field(ge=0, le=1e5)], ...]
+    k_factor_db: tuple[Annotated[float, Field(le=1000, allow_inf_nan=True)], ...]
+    los_doppler_ratio: tuple[Annotated[float, Field(ge=0, le=1)], ...] = (0.0,)
+    rx_power_dbm: tuple[Annotated[float, Field(ge=-200, le=50)], ...]
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _listed(cls, values: Any) -> Any:
+        return [values] if isinstance(values, int | float) else values
+
+    @field_validator("*")
+    @classmethod
+    def _sorted(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        if not values:
+            raise ValueError("needs at least one value")
+        for low, high in pairwise(sorted(values)):
+            if low == high or high - low < 1e-6:
+                raise ValueError(f"holds {low:g} twice")
+        return tuple(sorted(values))
+
+    @model_validator(mode="after")
+    def _within_limit(self) -> Self:
+        if self.size > MAX_POINTS:
+            raise ValueError(f"{self.size:,} points are more than the limit of {MAX_POINTS:,}")
+        return self
+
+    @property
+    def axes(self) -> tuple[tuple[float, ...], ...]:
+        return tuple(getattr(self, name) for name in type(self).model_fields)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def curves(self) -> Iterator[Curve]:
+        for delay, doppler, k_factor, ratio in np.ndindex(self.shape[:-1]):
+            yield delay, doppler, k_factor, ratio
+
+    def distinct_curves(self) -> list[Curve]:
+        """One curve from each set of equivalent ones."""
+        return [curve for curve in self.curves() if curve[3] == 0 or self.has_los_doppler(curve)]
+
+    def has_los_doppler(self, curve: Curve) -> bool:
+        """False where f_LOS changes nothing: without line of sight, or without motion."""
+        return self.k_factor_db[curve[2]] > -math.inf and self.doppler_max_hz[curve[1]] > 0
+
+    def point(self, curve: Curve, power: int) -> LabPoint:
+        delay, doppler, k_factor, ratio = curve
+        return LabPoint(
+            self.rx_power_dbm[power],
+            self.delay_spread_ns[delay],
+            self.doppler_max_hz[doppler],
+            self.k_factor_db[k_factor],
+            self.doppler_max_hz[doppler] * self.los_doppler_ratio[ratio],
+        )
+
+    def points(self) -> Iterator[LabPoint]:
+        """Every point, in the order of a table's flattened arrays."""
+        for curve in self.curves():
+            for power in range(len(self.rx_power_dbm)):
+                yield self.point(curve, power)
+
+
+def _steps(first: float, last: float, step: float) -> set[float]:
+    return {round(first + step * index, 1) for index in range(round((last - first) / step) + 1)}
+
+
+def paper_grid() -> Grid:
+    return Grid(
+        delay_spread_ns=(25, 50, 82),
+        doppler_max_hz=(10, 50, 100, 500, 1000),
+        k_factor_db=(-math.inf, 10, 15, 20),
+        los_doppler_ratio=(0, 0.5, 1),
+        rx_power_dbm=tuple(_steps(-94.9, -78.9, 2)),
+    )
+
+
+# Roughly where each rate's curve falls when there is no fading.
+_WATERFALL_DBM = {3: -99, 4.5: -97, 6: -96, 9: -93, 12: -91, 18: -87, 24: -83, 27: -81}
+
+
+def _wide_powers_dbm(rate_mbps: float) -> tuple[float, ...]:
+    """Steps of 1 dB where curves are steep, and of 4 dB in the tails that Rayleigh fading has."""
+    middle = _WATERFALL_DBM[rate_mbps] + 0.1
+    return tuple(
+        _steps(-110.9, -46.9, 4)
+        | _steps(-104.9, max(-78.9, middle + 10), 2)
+        | _steps(middle - 3, middle + 3, 1)
+    )
+
+
+def wide_grid(rate_mbps: float) -> Grid:
+    """The paper's grid, extended to what streets and motorways produce."""
+    return Grid(
+        delay_spread_ns=(5, 12, 25, 50, 82, 130, 200),
+        doppler_max_hz=(0, 10, 50, 100, 500, 1000, 2000),
+        k_factor_db=(-math.inf, 0, 5, 10, 15, 20, 30),
+        los_doppler_ratio=(0, 0.5, 1),
+        rx_power_dbm=_wide_powers_dbm(rate_mbps),
+    )
+
+
+def coarse_grid(rate_mbps: float) -> Grid:
+    """The range of the wide grid, without the values that interpolation recovers."""
+    return Grid(
+        delay_spread_ns=(5, 25, 50, 82, 200),
+        doppler_max_hz=(0, 500, 1000, 2000),
+        k_factor_db=(-math.inf, 0, 5, 10, 15, 20, 30),
+        los_doppler_ratio=(0, 1),
+        rx_power_dbm=_wide_powers_dbm(rate_mbps),
+    )
+
+
+def load_grid(name: str | Path, rate_mbps: float = 6.0) -> Grid:
+    """The grid `paper`, `wide` or `coarse`, or the one in a TOML file."""
+    named = {"paper": paper_grid(), "wide": wide_grid(rate_mbps), "coarse": coarse_grid(rate_mbps)}
+    if isinstance(name, str) and name in named:
+        return named[name]
+    if not Path(name).exists():
+        raise InputError(f"No grid '{name}'. Choose {', '.join(named)}, or name a TOML file.")
+    return load_toml(Path(name), Grid)

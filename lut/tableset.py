@@ -1,0 +1,134 @@
+"""The tables that a run draws on, by rate and frame size."""
+
+import logging
+import math
+import re
+from bisect import bisect_left
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from channel.arrays import Bools, Floats
+from channel.psi import Psi
+from cosim_io.errors import InputError
+from lut.curves import MAX_LOGIT, MIN_LOGIT
+from lut.frame_format import frame_format
+from lut.lookup import CEILING_LOGIT, fer_from_logit, look_up
+from lut.table import FerTable
+
+SHIPPED_FOLDER = Path(__file__).parent / "tables"
+
+_log = logging.getLogger(__name__)
+
+
+def shipped_path(rate_mbps: float = 6.0, frame_bytes: int = 100) -> Path:
+    return SHIPPED_FOLDER / f"{rate_mbps:g}mbps_{frame_bytes}bytes.msgpack"
+
+
+class TableSet:
+    """The shipped tables, or in their place the user's: one file, or a folder of them."""
+
+    def __init__(self, table: Path | None = None) -> None:
+        self._source = None if table is None else Path(table)
+        self._own = {} if self._source is None else _load_own(self._source)
+        self._sizes: dict[float, list[int]] = {}
+        for rate_mbps, frame_bytes in sorted(self._own or _shipped_formats()):
+            self._sizes.setdefault(rate_mbps, []).append(frame_bytes)
+        self._warned_rates: set[float] = set()
+
+    @property
+    def formats(self) -> list[tuple[float, int]]:
+        """The rate and frame size of every table."""
+        return [(rate, size) for rate, sizes in self._sizes.items() for size in sizes]
+
+    def fer(
+        self, psi: Psi, rate_mbps: float = 6.0, frame_bytes: int = 100, nearest: bool = False
+    ) -> tuple[Floats, Bools]:
+        """Each link's FER, and whether it had to be held to a table's range.
+
+        Between and beyond the tables' frame sizes, logit(FER) is linear in the log of the size.
+        """
+        sizes = self._sizes_at(rate_mbps, frame_bytes)
+        if not sizes[0] <= frame_bytes <= sizes[-1]:
+            self._warn_beyond(rate_mbps, frame_bytes)
+        if frame_bytes in sizes or len(sizes) == 1:
+            return self.table(rate_mbps, frame_bytes).look_up(psi, nearest)
+        above = min(max(bisect_left(sizes, frame_bytes), 1), len(sizes) - 1)
+        short, long = sizes[above - 1], sizes[above]
+        at_short, clamped_short = look_up(self._table(rate_mbps, short).surface, psi, nearest)
+        at_long, clamped_long = look_up(self._table(rate_mbps, long).surface, psi, nearest)
+        share = math.log(frame_bytes / short) / math.log(long / short)
+        rise = at_long - at_short
+        if not 0 < share < 1:
+            # Counting noise must not grow into longer frames that fare better than shorter ones.
+            rise = np.maximum(rise, 0)
+        logits = at_short + share * rise if share < 1 else at_long + (share - 1) * rise
+        return fer_from_logit(np.clip(logits, MIN_LOGIT, MAX_LOGIT)), clamped_short | clamped_long
+
+    def table(self, rate_mbps: float = 6.0, frame_bytes: int = 100) -> FerTable:
+        """The table of this rate whose frame size is closest."""
+        sizes = self._sizes_at(rate_mbps, frame_bytes)
+        return self._table(rate_mbps, min(sizes, key=lambda n: abs(math.log(n / frame_bytes))))
+
+    def decode_floor_dbm(self, rate_mbps: float = 6.0) -> float:
+        """The power under which at least 99 % of the shortest frames are lost in every channel.
+
+        That is the table's lowest power if it does not reach so far down.
+        """
+        surface = self._table(rate_mbps, self._sizes_at(rate_mbps, 100)[0]).surface
+        decodes = (surface.logits < CEILING_LOGIT).any(axis=(0, 1, 2, 3))
+        first = int(np.argmax(decodes)) if decodes.any() else len(decodes)
+        return float(surface.rx_power_dbm[max(first - 1, 0)])
+
+    def _table(self, rate_mbps: float, frame_bytes: int) -> FerTable:
+        if self._own:
+            return self._own[rate_mbps, frame_bytes]
+        return _shipped_table(rate_mbps, frame_bytes)
+
+    def _sizes_at(self, rate_mbps: float, frame_bytes: int) -> list[int]:
+        if frame_bytes < 1:
+            raise InputError(f"A frame cannot have {frame_bytes} bytes.")
+        if rate_mbps not in self._sizes:
+            frame_format(rate_mbps, 100)
+            rates = ", ".join(f"{rate:g}" for rate in self._sizes)
+            raise InputError(
+                f"There is no table for {rate_mbps:g} Mbit/s in {self._source or 'the package'}, "
+                f"only for {rates} Mbit/s. Choose that with --rate, or build one with `psilink "
+                f"table build --rate {rate_mbps:g} --frame-bytes {frame_bytes} --out my.msgpack` "
+                "and pass it with --table."
+            )
+        return self._sizes[rate_mbps]
+
+    def _warn_beyond(self, rate_mbps: float, frame_bytes: int) -> None:
+        if rate_mbps in self._warned_rates:
+            return
+        self._warned_rates.add(rate_mbps)
+        sizes = self._sizes[rate_mbps]
+        if len(sizes) == 1:
+            remedy = f"the only table is for {sizes[0]} bytes, and is used as it is"
+        else:
+            remedy = f"FER is extrapolated from the tables for {sizes[0]} to {sizes[-1]} bytes"
+        _log.warning("Frames of %d bytes at %g Mbit/s: %s.", frame_bytes, rate_mbps, remedy)
+
+
+def _shipped_formats() -> list[tuple[float, int]]:
+    names = (re.fullmatch(r"([\d.]+)mbps_(\d+)bytes", p.stem) for p in SHIPPED_FOLDER.iterdir())
+    return [(float(name[1]), int(name[2])) for name in names if name]
+
+
+@cache
+def _shipped_table(rate_mbps: float, frame_bytes: int) -> FerTable:
+    return FerTable.load(shipped_path(rate_mbps, frame_bytes))
+
+
+def _load_own(source: Path) -> dict[tuple[float, int], FerTable]:
+    paths = sorted(source.glob("[!.]*.msgpack")) if source.is_dir() else [source]
+    if not paths:
+        raise InputError(f"{source} holds no tables. Name a .msgpack file, or a folder of them.")
+    tables: dict[tuple[float, int], FerTable] = {}
+    for path in paths:
+        table = FerTable.load(path)
+        if tables.setdefault((table.radio.rate_mbps, table.radio.frame_bytes), table) is not table:
+            raise InputError(f"{source} holds two tables for {table.radio}. Move {path.name} away.")
+    return tables
