@@ -1,0 +1,1 @@
+"""Stand-ins for the hardware. They share no code with the drivers that they judge."""
