@@ -25,7 +25,7 @@ class Simulation:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             self.world = stack.enter_context(open_world(self._settings))
-            self.engine = stack.enter_context(Engine(self._settings, self.world.features))
+            self.engine = stack.enter_context(Engine(self.world.settings, self.world.features))
             self._fetcher = stack.enter_context(ThreadPoolExecutor(1, "psilink-poses"))
             self._stack = stack.pop_all()
         return self

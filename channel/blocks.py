@@ -18,13 +18,13 @@ BLOCK = np.dtype(
 # A block's rows. Each leg of a path carries the square root of the scatterer's complex gain.
 X, Y, HEIGHT, ROOT_RE, ROOT_IM = range(5)
 # Further rows on an outline:
-NORMAL_X, NORMAL_Y, MIRROR = range(5, 8)
+NORMAL_X, NORMAL_Y, MIRROR, HALF_DETOUR = range(5, 9)
 # Further rows of signs, trees and vehicles:
-VELOCITY_X, VELOCITY_Y, FADE_DB, FADE_PER_M, FADE_PHASE = range(5, 10)
-STATIC_ROWS = 10
+VELOCITY_X, VELOCITY_Y, FADE_DB, FADE_PER_M, FADE_PHASE, PER_FAR_FIELD = range(5, 11)
+STATIC_ROWS = 11
 # Further rows of vehicles, whose bodies also obstruct:
-BODY_X, BODY_Y, AHEAD_X, AHEAD_Y, HALF_LENGTH, HALF_WIDTH, FLOOR, ROOF, UNDERGROUND = range(10, 19)
-MOBILE_ROWS = 19
+BODY_X, BODY_Y, AHEAD_X, AHEAD_Y, HALF_LENGTH, HALF_WIDTH, FLOOR, ROOF, UNDERGROUND = range(11, 20)
+MOBILE_ROWS = 20
 
 DISCRETE_DRAWS = 5
 
@@ -81,5 +81,5 @@ def discrete_rows(
     rows[ROOT_RE], rows[ROOT_IM] = root.real, root.imag
     rows[FADE_DB] = np.sqrt(-kind.variance_db2 * np.log(draws[2]))
     rows[FADE_PER_M] = 1 / (kind.coherence_min_m - kind.coherence_mean_m * np.log(draws[3]))
-    rows[FADE_PHASE] = draws[4]
+    rows[FADE_PHASE], rows[PER_FAR_FIELD] = draws[4], 1 / kind.far_field_m
     return rows

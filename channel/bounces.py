@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from channel import fastmath, simd, views
+from channel import blocks, fastmath, simd, views
 from channel.arrays import Floats
 from channel.jit import lean_inlined
 from channel.legs import OCTAVES_PER_DB
@@ -31,7 +31,8 @@ def append_paths(buffer: LinkBuffer, count: int, keep: Mask, paths: Any) -> int:
 @lean_inlined
 def join_legs(stage: Stage, legs: Floats, item: int, a: int, b: int, distance_m: float) -> Any:
     """The sixteen paths by one block, from legs `a` and `b`, in the order of a `LinkBuffer`."""
-    length = simd.row(legs, a, views.LENGTH) + simd.row(legs, b, views.LENGTH)
+    out, back = simd.row(legs, a, views.LENGTH), simd.row(legs, b, views.LENGTH)
+    length = out + back
     static = len(stage.static.boxes)
     if item < static and stage.static.boxes[item].on_outline:
         off_mirror = abs(simd.row(legs, a, views.ANGLE) + simd.row(legs, b, views.ANGLE))
@@ -45,7 +46,8 @@ def join_legs(stage: Stage, legs: Floats, item: int, a: int, b: int, distance_m:
         # An object throws nothing straight on: there its effect is the shadow on the direct path.
         cosine = simd.row(legs, a, views.EAST) * simd.row(legs, b, views.EAST)
         cosine += simd.row(legs, a, views.NORTH) * simd.row(legs, b, views.NORTH)
-        pattern = simd.sqrt(simd.maximum(0.5 + 0.5 * cosine, 0.0))
+        far = out * back / length * simd.row(lanes, block, blocks.PER_FAR_FIELD)
+        pattern = simd.sqrt(simd.maximum(0.5 + 0.5 * cosine, 0.0) / (1.0 + far * far))
         pattern *= fastmath.exp2(bounce_fade_db(lanes, block, length) * OCTAVES_PER_DB)
     # Held above the range of subnormal numbers, whose arithmetic is slow.
     scale = simd.maximum(pattern, 1e-7) / simd.maximum(length, 1.0)

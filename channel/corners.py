@@ -1,7 +1,7 @@
 """Diffraction round the vertical edges of buildings.
 
-A node lists the corners at which a building's outline turns away from it, and the next few corners
-behind each. Two nodes that list one corner from opposite sides are joined by a taut string round it.
+A node lists the corners at which a building's outline turns away from it, and the next few behind
+each. Two nodes that list one corner from opposite sides are joined by a taut string round it.
 Such a sighting holds the corner that the node aims at, relative to the node, and that leg's
 amplitude. Its item is twice the corner's edge, plus one if the ray passes left of the building.
 """

@@ -29,7 +29,7 @@ def _reach(direction_x: Any, direction_y: Any, body: Any) -> Vector:
 def excess_obstruction(stage: Stage, block: int, first: int, second: int) -> Vector:
     """By how much each of a block's vehicles raises the loss on amplitude above 1.
 
-    Each is a knife edge as deep as the shortest way out of its box: over, beside or under it.
+    Each is `vehicle_edges` knife edges as deep as the shortest way out of its box: over, beside or under it.
     Callers add these terms up, which is exact for a queue of roofs level with the antennas: n
     grazing edges leave 1/(n + 1) of the amplitude.
     """
@@ -84,5 +84,5 @@ def excess_obstruction(stage: Stage, block: int, first: int, second: int) -> Vec
     nu = depth * simd.sqrt((before + after) / (before * after) * (2 / stage.physics.wavelength_m))
     index = simd.lane_numbers() + block * LANES
     others = (abs(index - first) > 0.5) & (abs(index - second) > 0.5)
-    weight = simd.minimum(breadth * (2 / _FULL_WIDTH_M), 1.0)
+    weight = simd.minimum(breadth * (2 / _FULL_WIDTH_M), 1.0) * stage.physics.vehicle_edges
     return simd.where(others, (knife_edge(nu) - 1.0) * weight, 0.0)

@@ -35,14 +35,25 @@ class _GainRange(Model):
 
 
 class Discrete(_GainRange, SlowFading):
-    """Single objects, whose paths fade slowly."""
+    """Single objects, whose paths fade slowly.
+
+    An object is no endless wall: once d1·d2/(d1 + d2) passes `far_field_m`, its gain falls with
+    (d1·d2)², as in the radar equation.
+    """
+
+    far_field_m: float = Field(gt=0, le=1e9)
 
 
 class Spread(_GainRange):
-    """Scatterers spread at random along outlines, up to `band_m` in front of them."""
+    """Scatterers spread at random along outlines, up to `band_m` in front of them.
+
+    Each lengthens its paths by a fixed draw from an exponential of mean `detour_m`. That stands for
+    the further bounces which real streets have and a model of single bounces lacks.
+    """
 
     per_m: float = Field(ge=0, le=10)
-    band_m: float = Field(ge=0, le=20)
+    band_m: float = Field(default=0.0, ge=0, le=20)
+    detour_m: float = Field(default=0.0, ge=0, le=300)
 
 
 class ChannelParameters(Model):
@@ -53,6 +64,7 @@ class ChannelParameters(Model):
     static: Discrete = Discrete(
         gain_min_db=-68,
         gain_max_db=-52,
+        far_field_m=2.0,
         variance_db2=6.3,
         coherence_min_m=1.0,
         coherence_mean_m=4.9,
@@ -60,15 +72,17 @@ class ChannelParameters(Model):
     mobile: Discrete = Discrete(
         gain_min_db=-68,
         gain_max_db=-52,
+        far_field_m=2.5,
         variance_db2=9.4,
         coherence_min_m=1.1,
         coherence_mean_m=5.4,
     )
-    mirror: Spread = Spread(gain_min_db=-65, gain_max_db=-48, per_m=0.132, band_m=3.0)
-    diffuse: Spread = Spread(gain_min_db=-80, gain_max_db=-68, per_m=0.5, band_m=0.0)
-    vegetation: Spread = Spread(gain_min_db=-80, gain_max_db=-68, per_m=0.5, band_m=0.0)
+    mirror: Spread = Spread(gain_min_db=-70, gain_max_db=-53, per_m=0.132, band_m=3.0)
+    diffuse: Spread = Spread(gain_min_db=-78.5, gain_max_db=-66.5, per_m=0.5, detour_m=20.0)
+    vegetation: Spread = Spread(gain_min_db=-80, gain_max_db=-68, per_m=0.5)
     diffuse_exponent: float = Field(default=0.75, ge=0, le=10)
     ground_permittivity: float = Field(default=1.003, ge=1, le=100)
+    vehicle_edges: float = Field(default=2.0, ge=0, le=10)
     wall_loss_db: float = Field(default=9.0, ge=0, le=300)
     building_loss_db_per_m: float = Field(default=0.4, ge=0, le=100)
     foliage_loss_db_per_m: float = Field(default=2.33, ge=0, le=100)
@@ -90,4 +104,9 @@ class ChannelParameters(Model):
         return filled
 
 
-_HIGHWAY: dict[str, Any] = {}
+# In the open there is no street canyon to send a wave back and forth.
+_HIGHWAY: dict[str, Any] = {
+    "mobile": {"gain_min_db": -70, "gain_max_db": -54},
+    "diffuse": {"gain_min_db": -84, "gain_max_db": -72, "detour_m": 0},
+    "vegetation": {"gain_min_db": -84, "gain_max_db": -72},
+}

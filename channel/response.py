@@ -11,7 +11,7 @@ from channel.sounder import raised_cosine
 
 
 def frequency_response(paths: Paths, time_s: ArrayLike, frequency_hz: ArrayLike) -> Complexes:
-    """Shape (times, frequencies). Time counts from the region's start, frequency from the carrier."""
+    """Shape (times, frequencies). They count from the region's start and from the carrier."""
     waves = np.exp(-2j * np.pi * np.outer(paths.delay_s, np.asarray(frequency_hz, float)))
     return np.asarray(_gains(paths, time_s) @ waves)
 

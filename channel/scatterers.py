@@ -46,10 +46,11 @@ def _along(edges: Edges, kinds: list[tuple[Spread, bool]], random: np.random.Gen
     stand_off = np.full(len(edge), _STAND_OFF_M)
     for index, (kind, mirror) in enumerate(kinds):
         chosen = which == index
-        draws = random.random((3, chosen.sum()))
+        draws = random.random((4, chosen.sum()))
         root = blocks.root_gain(kind, draws)
         rows[blocks.ROOT_RE, chosen], rows[blocks.ROOT_IM, chosen] = root.real, root.imag
         rows[blocks.MIRROR, chosen] = mirror
+        rows[blocks.HALF_DETOUR, chosen] = -kind.detour_m / 2 * np.log1p(-draws[3])
         stand_off[chosen] += kind.band_m * draws[2]
     normal = np.array([span[1, edge], -span[0, edge]]) / length[edge]
     rows[[blocks.NORMAL_X, blocks.NORMAL_Y]] = normal

@@ -39,7 +39,8 @@ class _MaskType(types.Type):  # type: ignore[misc]
     pass
 
 
-_vector, _mask = _VectorType("float32x16"), _MaskType("mask16")
+VECTOR, MASK = _VectorType("float32x16"), _MaskType("mask16")
+"""The numba types, for modules that define further intrinsics."""
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
 register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 
@@ -96,14 +97,14 @@ def _comparison(sign: str) -> Callable[..., Any]:
 
 
 for _name in ("add", "sub", "mul", "truediv", "neg"):
-    _define_operator(_name, _vector, _vector, _arithmetic("f" + _name.removeprefix("true")))
+    _define_operator(_name, VECTOR, VECTOR, _arithmetic("f" + _name.removeprefix("true")))
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
-    _define_operator(_name, _vector, _mask, _comparison(_sign))
-_define_operator("abs", _vector, _vector, lambda b, a: _llvm(b, "fabs.v16f32", _FLOATS, a))
-_define_operator("and_", _mask, _mask, lambda builder, a, b: builder.and_(a, b))
-_define_operator("or_", _mask, _mask, lambda builder, a, b: builder.or_(a, b))
-_define_operator("xor", _mask, _mask, lambda builder, a, b: builder.xor(a, b))
-_define_operator("invert", _mask, _mask, lambda builder, a: builder.not_(a))
+    _define_operator(_name, VECTOR, MASK, _comparison(_sign))
+_define_operator("abs", VECTOR, VECTOR, lambda b, a: _llvm(b, "fabs.v16f32", _FLOATS, a))
+_define_operator("and_", MASK, MASK, lambda builder, a, b: builder.and_(a, b))
+_define_operator("or_", MASK, MASK, lambda builder, a, b: builder.or_(a, b))
+_define_operator("xor", MASK, MASK, lambda builder, a, b: builder.xor(a, b))
+_define_operator("invert", MASK, MASK, lambda builder, a: builder.not_(a))
 
 
 def _unary(result: Any, emit: Callable[..., Any]) -> Any:
@@ -132,11 +133,11 @@ def _bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
 
 
-splat = _unary(_vector, lambda builder, a: a)
-sqrt = _unary(_vector, lambda builder, a: _llvm(builder, "sqrt.v16f32", _FLOATS, a))
-rint = _unary(_vector, lambda builder, a: _llvm(builder, "rint.v16f32", _FLOATS, a))
-minimum = _binary(_vector, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
-maximum = _binary(_vector, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+splat = _unary(VECTOR, lambda builder, a: a)
+sqrt = _unary(VECTOR, lambda builder, a: _llvm(builder, "sqrt.v16f32", _FLOATS, a))
+rint = _unary(VECTOR, lambda builder, a: _llvm(builder, "rint.v16f32", _FLOATS, a))
+minimum = _binary(VECTOR, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+maximum = _binary(VECTOR, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 total = _unary(
     types.float32,
     lambda b, a: _llvm(b, "vector.reduce.fadd.v16f32", a.type.element, a.type.element(0), a),
@@ -144,8 +145,8 @@ total = _unary(
 largest = _unary(
     types.float32, lambda b, a: _llvm(b, "vector.reduce.fmax.v16f32", a.type.element, a)
 )
-ldexp = _binary(_vector, _times_power_of_two)
-exponent = _unary(_vector, _exponent)
+ldexp = _binary(VECTOR, _times_power_of_two)
+exponent = _unary(VECTOR, _exponent)
 """The floor of the base-2 logarithm of positive, normal numbers."""
 bits = _unary(types.int64, _bits)
 """A mask as an integer, with lane 0 in the lowest bit."""
@@ -153,7 +154,7 @@ bits = _unary(types.int64, _bits)
 
 @intrinsic
 def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
-    return _vector(mask, chosen, other), _lowering(lambda builder, *all3: builder.select(*all3))
+    return VECTOR(mask, chosen, other), _lowering(lambda builder, *all3: builder.select(*all3))
 
 
 @intrinsic
@@ -163,7 +164,7 @@ def lane(typing: Any, vector: Any, index: Any) -> Any:
 
 @intrinsic
 def lane_numbers(typing: Any) -> Any:
-    return _vector(), lambda *_: _FLOATS([float(index) for index in range(LANES)])
+    return VECTOR(), lambda *_: _FLOATS([float(index) for index in range(LANES)])
 
 
 @intrinsic
@@ -219,7 +220,7 @@ def load(typing: Any, array: Any, start: Any) -> Any:
     def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
         return builder.load(_vector_address(context, builder, call, values), align=4)
 
-    return (_vector(array, types.intp), lower) if _holds_floats(array) else None
+    return (VECTOR(array, types.intp), lower) if _holds_floats(array) else None
 
 
 @intrinsic
@@ -227,7 +228,7 @@ def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
     def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
         builder.store(values[2], _vector_address(context, builder, call, values), align=4)
 
-    return (types.void(array, types.intp, _vector), lower) if _holds_floats(array) else None
+    return (types.void(array, types.intp, VECTOR), lower) if _holds_floats(array) else None
 
 
 @intrinsic
@@ -248,7 +249,7 @@ def store_chosen(typing: Any, array: Any, start: Any, vector: Any, mask: Any) ->
             address = builder.gep(address, [chosen])
 
     fits = _holds_floats(array)
-    return (types.void(array, types.intp, _vector, _mask), lower) if fits else None
+    return (types.void(array, types.intp, VECTOR, MASK), lower) if fits else None
 
 
 @intrinsic
@@ -274,4 +275,4 @@ def row(typing: Any, table: Any, index: Any, which: Any) -> Any:
         return builder.load(builder.gep(vectors, [place]), align=4)
 
     fits = _holds_floats(table) and table.ndim == 3
-    return (_vector(table, types.intp, types.intp), lower) if fits else None
+    return (VECTOR(table, types.intp, types.intp), lower) if fits else None

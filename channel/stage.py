@@ -54,6 +54,7 @@ class Physics(NamedTuple):
     reach_m: float
     diffuse_exponent: float
     ground_permittivity: float
+    vehicle_edges: float
     wall_db: float
     building_db_per_m: float
     foliage_db_per_m: float
@@ -150,6 +151,7 @@ def _physics(scene: Scene, radio: Radio) -> Physics:
         values.scatterer_reach_m,
         values.diffuse_exponent,
         values.ground_permittivity,
+        values.vehicle_edges,
         values.wall_loss_db,
         values.building_loss_db_per_m,
         values.foliage_loss_db_per_m,

@@ -17,7 +17,7 @@ from channel.simd import Vector
 from channel.stage import Stage
 
 # The rows of a node's legs to one block. On an outline ANGLE is the signed angle from the normal of
-# a mirror-like scatterer, and 0 for a diffuse one; otherwise EAST and NORTH are the leg's direction.
+# a mirror-like scatterer, and 0 for a diffuse one. Elsewhere EAST and NORTH give the direction.
 GAIN_RE, GAIN_IM, LENGTH, DOPPLER, EAST, NORTH = range(6)
 ANGLE = EAST
 LEG_ROWS = 6
@@ -116,6 +116,8 @@ def _see_block(
     at = slot * LEG_ROWS * LANES
     simd.store(legs, at + GAIN_RE * LANES, real * root_re - imaginary * root_im)
     simd.store(legs, at + GAIN_IM * LANES, real * root_im + imaginary * root_re)
+    if box.on_outline:
+        length += simd.row(lanes, block, blocks.HALF_DETOUR)
     simd.store(legs, at + LENGTH * LANES, length)
     simd.store(legs, at + DOPPLER * LANES, closing_mps * (1 / stage.physics.wavelength_m))
     simd.store(legs, at + EAST * LANES, first)
