@@ -211,7 +211,10 @@ def _scenario_values(path: Path) -> dict[str, Any]:
             f"{path} is an XML file of the kind <{tag}>. A scenario is a SUMO config "
             "(.sumocfg), an OSM file or a TOML file of settings."
         )
-    return read_toml(path)
+    values = read_toml(path)
+    if not values and path.suffix.lower() != ".toml":
+        raise InputError(f"{path} is empty.")
+    return values
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

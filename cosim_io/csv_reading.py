@@ -18,9 +18,11 @@ from cosim_io import limits
 from cosim_io.csv_writing import without_apostrophe
 from cosim_io.errors import InputError
 from cosim_io.number_reading import decimal_marks, parse_number
-from cosim_io.text_reading import read_text
+from cosim_io.text_reading import plain_name, read_text
 
 _DELIMITERS = ",;\t| "
+_UNIT = re.compile(r"[^\d]{0,20}(?:[A-Za-z^][23][^\d]{0,3})?")
+"""Loggers put a row of units under the header. No cell of it is a number."""
 _MOST_LINES_ABOVE_HEADER = 200
 _CELLS_THAT_SHOW_THE_DECIMAL_MARK = 2000
 
@@ -50,7 +52,7 @@ class CsvTable:
         return self._lines[row]
 
     def text(self, name: str) -> list[str]:
-        return [without_apostrophe(cell) for cell in self._cells[name]]
+        return [without_apostrophe(plain_name(cell)) for cell in self._cells[name]]
 
     def numbers(self, name: str, blank: float | None = None) -> NDArray[np.float64]:
         """A column as floats, which may be infinite. An empty cell or NaN is `blank`, if given."""
@@ -200,6 +202,8 @@ def _read_rows(path: Path, text: str, header: _Header) -> CsvTable:
     twins = _twin_columns(header)
     lines = []
     for line, row in _data_rows(path, text, header):
+        if line == header.line + 1 and all(map(_UNIT.fullmatch, row)):
+            continue
         for column, place in columns:
             column.append(row[place].strip())
         for place, twin in twins:

@@ -4,6 +4,7 @@ import bz2
 import codecs
 import gzip
 import logging
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -14,6 +15,9 @@ from cosim_io import limits
 from cosim_io.errors import InputError
 
 _log = logging.getLogger(__name__)
+
+OR_WINDOWS_1252 = "psilink-windows-1252"
+"""An error handler for UTF-8, which also reads a file that was edited in both encodings."""
 
 _CHUNK_BYTES = 2**20
 _ALWAYS_UNPACKED_BYTES = 16 * 2**20
@@ -102,10 +106,24 @@ def _decode(content: bytes, path: Path) -> str:
         return content.decode("utf-8")
     except UnicodeDecodeError as error:
         _log.warning(
-            "%s is not UTF-8 (line %d), so it is read as Windows-1252. If names come out wrong, "
+            "%s is not UTF-8 (line %d), so Windows-1252 is assumed. If names come out wrong, "
             "save it as UTF-8.",
             path,
             content.count(b"\n", 0, error.start) + 1,
         )
-        # Undefined bytes keep distinct characters, so that distinct names stay distinct.
-        return content.decode("cp1252", errors="backslashreplace")
+        return content.decode("utf-8", OR_WINDOWS_1252)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    # Undefined bytes keep distinct characters, so that distinct names stay distinct.
+    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
+
+
+codecs.register_error(OR_WINDOWS_1252, _as_windows_1252)
+
+
+def plain_name(text: str) -> str:
+    """One spelling for names that look the same: macOS splits accents off, and web pages bring
+    no-break spaces."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")

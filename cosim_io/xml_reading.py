@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 from cosim_io import limits
 from cosim_io.errors import InputError
-from cosim_io.text_reading import read_chunks, read_head, wide_encoding
+from cosim_io.text_reading import OR_WINDOWS_1252, read_chunks, read_head, wide_encoding
 
 COMMENT = "!--"
 """The tag under which comments are reported, with their text as the attribute `text`."""
@@ -30,7 +30,7 @@ def xml_text(path: Path, max_bytes: int = limits.MAX_XML_BYTES) -> Iterator[str]
     """The file's text in pieces, without the declaration, which editors leave out of date."""
     chunks = read_chunks(path, max_bytes)
     head = next(chunks, b"")
-    decoder = codecs.getincrementaldecoder(_encoding(head))(errors="replace")
+    decoder = codecs.getincrementaldecoder(_encoding(head))(errors=OR_WINDOWS_1252)
     start = decoder.decode(head).lstrip("\ufeff")
     declaration = _DECLARATION.match(start)
     assert declaration is not None
@@ -55,7 +55,7 @@ def _encoding(head: bytes) -> str:
                 return name
         except (LookupError, ValueError):
             pass
-    return "utf-8" if is_utf8 else "cp1252"
+    return "utf-8"
 
 
 def root_tag(path: Path) -> str | None:

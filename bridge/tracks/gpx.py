@@ -10,6 +10,7 @@ from gpxpy.gpx import GPXException
 from bridge.tracks.fixes import Track, file_id, kind_of
 from cosim_io.errors import InputError
 from cosim_io.limits import MAX_GPX_BYTES
+from cosim_io.text_reading import plain_name
 from cosim_io.xml_reading import xml_text
 
 
@@ -20,7 +21,7 @@ def read_gpx(path: Path, zone: tzinfo) -> list[Track]:
     except (GPXException, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid GPX: {error}") from None
     recorded = [track for track in recorded if track.get_points_no()]
-    names = [(track.name or "").strip() for track in recorded]
+    names = [plain_name(track.name or "").strip() for track in recorded]
     tracks = []
     for number, (name, track) in enumerate(zip(names, recorded, strict=True), start=1):
         if len(recorded) == 1:

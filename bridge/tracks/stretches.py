@@ -17,7 +17,6 @@ _log = logging.getLogger(__name__)
 
 _SLOWEST_COURSE_MPS = 0.5
 _POSITION_NOISE_M = 5.0
-_ANOTHER_VEHICLE_M = 100.0
 _JUST_BEFORE_S = 1e-5
 _SPEED_UNITS_MPS = np.array([1, 1 / 3.6, 1852 / 3600, 0.44704])
 _SPEED_MISFIT = 0.15
@@ -58,7 +57,7 @@ def _in_order(track: Track, counts: Counter[str]) -> tuple[Ints, Bools]:
         return np.arange(len(time_s)), np.zeros(len(time_s) - 1, bool)
     _, rows, groups = np.unique(time_s, return_index=True, return_inverse=True)
     counts["fixes_repeated"] += len(time_s) - len(rows)
-    if np.mean(np.hypot(*(track.xy - track.xy[rows][groups]).T) > _ANOTHER_VEHICLE_M) > 0.25:
+    if np.mean(np.hypot(*(track.xy - track.xy[rows][groups]).T) > _POSITION_NOISE_M) > 0.25:
         _log.warning(
             "%s: %r is in different places at the same time, and only the first is kept. If "
             "these are several nodes, name their column with --column id=HEADING.",

@@ -15,7 +15,8 @@ from cosim_io.errors import InputError
 from cosim_io.number_reading import is_missing
 
 _EARLIEST_UNIX_S = 1e8
-_SPREADSHEET_DAYS_TO_1970 = 25569
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_SPREADSHEET_DAYS_TO_1970 = (datetime(1970, 1, 1) - _SPREADSHEET_EPOCH).days
 _UNITS_S = {
     r"(time|stamp|^t|epoch|unix|utc)(ms|msec)$|milli": 1e-3,
     r"(time|stamp|^t|epoch|unix|utc)(us|usec)$|micro": 1e-6,
@@ -79,7 +80,7 @@ def _from_numbers(table: CsvTable, zone: tzinfo) -> tuple[Clock, Floats]:
     if unit_s is None and 30_000 < typical < 70_000 and len(steps) and np.median(steps) < 7e-4:
         # A spreadsheet's count of days: as seconds, these fixes would come every 0.7 ms or less.
         time_s = ((values - _SPREADSHEET_DAYS_TO_1970) * DAY_S).round(3)
-        offset = zone.utcoffset(datetime(1899, 12, 30) + timedelta(days=typical))
+        offset = zone.utcoffset(_SPREADSHEET_EPOCH + timedelta(days=typical))
         return "unix", time_s - (offset or timedelta()).total_seconds()
     if unit_s is None:
         unit_s = next((unit for unit in (1, 1e-3, 1e-6) if typical * unit < 1e11), 1e-9)
@@ -121,6 +122,8 @@ def _unix_s(cell: str, zone: tzinfo, day_first: bool | None) -> float:
 
 @lru_cache(maxsize=64)
 def _date(text: str, day_first: bool) -> datetime:
+    if re.fullmatch(r"[3-6]\d{4}", text):
+        return _SPREADSHEET_EPOCH + timedelta(days=int(text))
     if numbers := re.fullmatch(r"(\d+)([-/.]) ?(\d+)\2 ?(\d+)\.?", text):
         first, second, third = int(numbers[1]), int(numbers[3]), int(numbers[4])
         if len(numbers[1]) == 4:
