@@ -17,7 +17,8 @@ PERSON_PREFIX = "person:"
 
 _SPEED_SLACK = 1.25
 _SPEED_SLACK_MPS = 3.0
-_FASTEST_SIDEWAYS_MPS = 4.0
+_FASTEST_SIDEWAYS_MPS = 2.5
+"""Less than a lane's width in a step of 1 s, which is SUMO's default."""
 FASTEST_MPS = 170.0
 """Where a source gives no speed, a faster move is a jump."""
 

@@ -59,6 +59,8 @@ def read_location(path: Path) -> tuple[Frame, Box | None]:
     try:
         east, north = map(float, first.attributes.get("netOffset", "0,0").split(",")[:2])
         extent = Box(*map(float, first.attributes["convBoundary"].split(",")))
+        if not np.isfinite([east, north, *extent]).all():
+            raise ValueError
     except (ValueError, KeyError, TypeError):
         raise InputError(
             f"{path}, line {first.line}: <location> needs a netOffset of two numbers and a "

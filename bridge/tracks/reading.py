@@ -24,6 +24,7 @@ from cosim_io.xml_reading import root_tag
 _log = logging.getLogger(__name__)
 
 _FARTHEST_M = 1e8
+_LATEST_S = 1e12
 
 
 def read_tracks(settings: Settings, counts: Counter[str]) -> list[Track]:
@@ -77,7 +78,7 @@ def _zone(name: str | None) -> tzinfo:
 
 
 def _usable(track: Track, counts: Counter[str]) -> Track:
-    usable = np.isfinite(track.time_s) & (np.abs(track.xy) < _FARTHEST_M).all(axis=1)
+    usable = (np.abs(track.time_s) < _LATEST_S) & (np.abs(track.xy) < _FARTHEST_M).all(axis=1)
     if track.in_degrees:
         # A receiver that has no fix yet reports 0, 0.
         usable &= track.xy.any(axis=1)

@@ -22,7 +22,7 @@ _UNITS_S = {
     r"(time|stamp|^t|epoch|unix|utc)(us|usec)$|micro": 1e-6,
     r"(time|stamp|^t|epoch|unix|utc)(ns|nsec)$|nano": 1e-9,
 }
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[T_ ]?(\d\d)(\d\d)(\d\d)(?=$|[.,Z+-])")
+_COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)[T_ ]?(\d\d)(\d\d)(\d\d)(?=$|[.,Z+-])")
 _TIME = re.compile(
     r"T?(?<!\d)(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,:]\d+)?))?(?!\d)"
     r"\s*(?P<half>[AP])?(?(half)\.?M\.?)"

@@ -24,7 +24,7 @@ def square(x, y, side):
 
 
 class Map:
-    """An OSM file drawn in the metres of FRAME. Ids are negative if `sign` is, as JOSM's new ones."""
+    """An OSM file drawn in the metres of FRAME. JOSM's new ids have the `sign` -1."""
 
     def __init__(self, sign=1):
         self.lines, self._sign, self._nodes = [], sign, {}

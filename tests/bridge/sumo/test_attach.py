@@ -1,0 +1,107 @@
+"""A SUMO that somebody else has started."""
+
+import socket
+import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from bridge.sumo import session
+from bridge.sumo.connection import connect
+from bridge.world import open_world
+from cosim_io import InputError, PsilinkError
+from sumo_scenarios.install import sumo_program
+from tests.bridge.sumo.roads import BINARY, Run, scenario, settings_for
+from tests.bridge.sumo.test_files import in_lima
+
+
+@pytest.fixture
+def start_sumo():
+    started = []
+
+    def start(config, *words):
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = probe.getsockname()[1]
+        program, environment = sumo_program("sumo", BINARY)
+        command = [program, "-c", config, "--remote-port", str(port), "-X", "never", *words]
+        started.append(subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL))
+        return port, started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+@pytest.mark.parametrize("step_s", ["0.05", "0.1", "1"])
+def test_any_step_length_is_followed_at_the_region_rate(tmp_path, start_sumo, step_s):
+    port, process = start_sumo(scenario(tmp_path, end=3), "--step-length", step_s)
+    time_s, position_m, velocity_mps = Run(sumo={"attach": port})["0"]
+    np.testing.assert_allclose(time_s, np.arange(25) * 0.12)
+    np.testing.assert_allclose(position_m[:, 0], 2.5 + 10 * time_s)
+    np.testing.assert_allclose(velocity_mps[:, 0], 10)
+    assert process.wait(30) == 0
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [(1, 2), (2, 1)])
+def test_another_client_steers_and_goes_on_after_we_leave(tmp_path, start_sumo, ours, theirs):
+    port, _ = start_sumo(scenario(tmp_path, ""), "--num-clients", "2", "--step-length", "0.1")
+
+    def steer():
+        other = connect("127.0.0.1", port, 60, threading.Event(), lambda: False)
+        other.setOrder(theirs)
+        for step in range(80):
+            if step == 10:
+                other.vehicle.add("added", "east", "steady", departSpeed="10")
+            if step == 20:
+                other.vehicle.setSpeed("added", 4)
+            other.simulationStep()
+        reached_s = other.simulation.getTime()
+        other.close()
+        return reached_s
+
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(steer)
+        trip = Run(sumo={"attach": f"127.0.0.1:{port}", "order": ours}, duration_s=5)["added"]
+        assert other.result() == 8
+    assert trip.time_s[0] == 1.08
+    assert trip.velocity_mps[[0, -1], 0] == pytest.approx([10, 4])
+
+
+def test_projection_and_polygons_are_asked_of_sumo(tmp_path, start_sumo):
+    config = in_lima(tmp_path)
+    house = (
+        '<poly id="p" type="building" shape="0,9 9,9 9,20"><param key="height" value="7"/></poly>'
+    )
+    (tmp_path / "p.xml").write_text(f"<additional>{house}</additional>")
+    port, _ = start_sumo(config, "-a", tmp_path / "p.xml")
+    asked, read = Run(sumo={"attach": port}).world, Run(config).world
+    np.testing.assert_allclose(asked.frame.to_lonlat(99, 9), read.frame.to_lonlat(99, 9), 1e-9)
+    assert asked.features.building_height_m.tolist() == [7]
+
+
+def test_a_missing_second_client_is_named(tmp_path, start_sumo):
+    port, _ = start_sumo(scenario(tmp_path), "--num-clients", "2")
+    with pytest.raises(PsilinkError, match=r"did not answer for 2 s.*--num-clients"):
+        Run(sumo={"attach": port, "order": 1, "timeout_s": 2})
+
+
+def test_a_sumo_that_goes_away_is_reported(tmp_path, start_sumo):
+    port, process = start_sumo(scenario(tmp_path))
+    with open_world(settings_for(sumo={"attach": port})) as world:
+        poses = world.poses()
+        next(poses)
+        process.kill()
+        process.wait()
+        with pytest.raises(PsilinkError, match="closed the connection at 0 s"):
+            list(poses)
+
+
+def test_nothing_listens(monkeypatch):
+    monkeypatch.setattr(session, "_ATTACH_WAIT_S", 0.05)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match=r"nothing listens there.*--remote-port"):
+            Run(sumo={"attach": ours.getsockname()[1]})
