@@ -143,20 +143,22 @@ class Settings(Model):
         return list(dict.fromkeys(path for path in files if path is not None))
 
 
-def load_settings(scenario: str | Path | None = None, **overrides: Any) -> Settings:
+def load_settings(
+    scenario: str | Path | None = None, *, relative_to: Path = Path(), **overrides: Any
+) -> Settings:
     """Settings from a bundled name, a SUMO config, an OSM file or a TOML file.
 
     `overrides` are keys of `Settings`, with dicts for its sections. They are merged into the
-    scenario's own; None changes nothing, and paths are relative to the working folder. Without
+    scenario's own; None changes nothing, and paths start from `relative_to`. Without
     a scenario, and without tracks, a map or a SUMO among the overrides, this gives `crossing`.
     A TOML file may build on another scenario, which it names as `scenario`.
     """
-    values = _with_absolute_paths(_merged({}, overrides), Path())
+    values = _with_absolute_paths(_merged({}, overrides), relative_to)
     sumo = values.get("sumo", {})
     sources = (values.get("tracks"), values.get("map"), sumo.get("attach"), sumo.get("config"))
     if scenario is None and not any(sources):
         scenario = DEFAULT_SCENARIO
-    folder, seen, is_bundled = Path(), [], False
+    folder, seen, is_bundled = relative_to, [], False
     while scenario is not None:
         if isinstance(scenario, str) and scenario in BUNDLED and not (folder / scenario).is_file():
             so_far = validate(Settings, values, "The options")

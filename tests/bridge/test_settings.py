@@ -37,11 +37,17 @@ def write(path, content):
     return path
 
 
-def test_options_override_a_file_which_overrides_the_scenario_it_builds_on(tmp_path, monkeypatch):
+def test_options_override_a_file_which_overrides_the_scenario_it_builds_on(tmp_path):
     write(tmp_path / "base/a.toml", EXAMPLE)
-    own = write(tmp_path / "own/b.toml", 'scenario = "../base/a.toml"\nnodes.tx_power_dbm = 9')
-    monkeypatch.chdir(tmp_path)
-    settings = load_settings(own, duration_s=3, seed=None, map="m.osm", nodes={"equipped_share": 1})
+    write(tmp_path / "own/b.toml", 'scenario = "../base/a.toml"\nnodes.tx_power_dbm = 9')
+    settings = load_settings(
+        "own/b.toml",
+        relative_to=tmp_path,
+        duration_s=3,
+        seed=None,
+        map="m.osm",
+        nodes={"equipped_share": 1},
+    )
     assert (settings.duration_s, settings.seed, settings.map) == (3, 0, tmp_path / "m.osm")
     assert (settings.nodes.equipped_share, settings.nodes.tx_power_dbm) == (1, 9)
     assert settings.tracks[0].resolve() == tmp_path / "base/logs/a.gpx"
