@@ -50,13 +50,13 @@ class Grid(NamedTuple):
 
 
 def build_grid(edges: Edges, boxes: NDArray[Any], crown_radius_m: float) -> Grid:
-    start, end = (np.array([edges[f"x{i}"], edges[f"y{i}"]], float) for i in (0, 1))
+    start, end = edge_points(edges)
     middle, half = np.array([boxes["x"], boxes["y"]]), np.array([boxes["half_x"], boxes["half_y"]])
-    layout = _layout(np.hstack([start, middle - half, middle + half]))
+    layout = new_layout(np.hstack([start, middle - half, middle + half]), _CELL_M, _MOST_CELLS)
     cells = np.zeros(layout.columns * layout.rows, CELL)
 
-    margin = np.where(edges["kind"] == TREE, crown_radius_m, 0) + _MARGIN_M
-    cell, edge = _cells_along(layout, start, end, margin)
+    margin = np.where(edges["kind"] == TREE, crown_radius_m, 0.0)
+    cell, edge = cells_along(layout, start, end, margin)
     slot, pack_count = padded_slots(cell)
     packs = np.zeros((pack_count, PACK_ROWS, LANES), np.float32)
     packs[:, KIND] = -1
@@ -70,14 +70,19 @@ def build_grid(edges: Edges, boxes: NDArray[Any], crown_radius_m: float) -> Grid
     cells["first_block"] = np.searchsorted(cell, np.arange(len(cells)))
     cells["end_block"] = np.searchsorted(cell, np.arange(len(cells)), side="right")
     for kind in (WALL, CANOPY):
-        cells["roof"][:, kind] = _anchor_roofs(layout, edges[edges["kind"] == kind])
+        cells["roof"][:, kind] = anchor_roofs(layout, edges[edges["kind"] == kind])
     return Grid(layout, cells, packs, block.astype(np.int32))
 
 
-def _layout(points: Floats) -> Layout:
+def edge_points(edges: Edges) -> tuple[Floats, Floats]:
+    """The starts and the ends, each of shape (2, edges)."""
+    return np.array([edges["x0"], edges["y0"]], float), np.array([edges["x1"], edges["y1"]], float)
+
+
+def new_layout(points: Floats, cell_m: float, most_cells: int) -> Layout:
     """Leave a rim of empty cells, along which a view from outside can spread."""
     low, high = (points.min(axis=1), points.max(axis=1)) if points.size else np.zeros((2, 2))
-    cell_m = max(_CELL_M, float(np.sqrt(np.prod(high - low) / _MOST_CELLS)))
+    cell_m = max(cell_m, float(np.sqrt(np.prod(high - low) / most_cells)))
     columns, rows = ((high - low) // cell_m).astype(int) + 4
     left, bottom = low - 1.5 * cell_m
     return Layout(float(left), float(bottom), cell_m, int(columns), int(rows))
@@ -89,12 +94,12 @@ def _counted(counts: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
-def _cells_along(layout: Layout, start: Floats, end: Floats, margin: Floats) -> tuple[Ints, Ints]:
+def cells_along(layout: Layout, start: Floats, end: Floats, margin: Floats) -> tuple[Ints, Ints]:
     """Cut edges into short pieces first: a long diagonal misses most of its bounding box."""
-    pieces = (4 * np.hypot(*(end - start)) / layout.cell_m).astype(int) + 1
+    pieces = (2 * np.hypot(*(end - start)) / layout.cell_m).astype(int) + 1
     edge, piece = _counted(pieces)
     step = ((end - start) / pieces)[:, edge]
-    middle, half = start[:, edge] + (piece + 0.5) * step, abs(step) / 2 + margin[edge]
+    middle, half = start[:, edge] + (piece + 0.5) * step, abs(step) / 2 + margin[edge] + _MARGIN_M
     return _cells_under(layout, middle - half, middle + half, edge)
 
 
@@ -110,7 +115,7 @@ def _cells_under(layout: Layout, low: Floats, high: Floats, owner: Ints) -> tupl
     return pairs >> 32, pairs & 0xFFFFFFFF
 
 
-def _anchor_roofs(layout: Layout, edges: Edges) -> Floats:
+def anchor_roofs(layout: Layout, edges: Edges) -> Floats:
     """Scan each row of anchors from the left: an anchor is inside if the last edge led in."""
     x0, x1 = (
         (edges[x].astype(float) - layout.left) / layout.cell_m - ANCHOR[0] for x in ("x0", "x1")

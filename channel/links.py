@@ -5,17 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from channel import pair, simd
+from channel import pair, simd, strongest
 from channel.arrays import Floats, Ints
 from channel.blocks import X, Y
-from channel.bounces import FAINTEST_PATH, clear_tail, keep_strongest, power_moments
-from channel.direct import direct_path
+from channel.bounces import join_legs
+from channel.corners import best_detour
+from channel.direct import Direct, direct_path
 from channel.jit import lean, lean_inlined
 from channel.link_buffer import LANES
 from channel.matched import MatchedWork, matched_link
 from channel.pair import PairWork
 from channel.paths import LinkState
-from channel.penetration import penetrate
+from channel.penetration import Penetration, penetrate
 from channel.published import PublishedWork, published_link
 from channel.radio import LIGHT_SPEED_MPS
 from channel.sharing import Matches, Viewers, match_sightings
@@ -30,10 +31,12 @@ COLUMNS = LANES
 NEXT_NODE, LINKS_USED = range(2)
 NO_ESTIMATOR, MATCHED, PUBLISHED = range(3)
 
-_LOS = int(LinkState.LOS)
+_LOS, _BUILDING = int(LinkState.LOS), int(LinkState.BUILDING)
 # The walk through buildings stops once the direct path is this far under the floor, which leaves
 # room for the ground ray and slow fading, or this far under the bounces.
 _UNDER_FLOOR, _UNDER_BOUNCES = 0.03, 1e-4
+# `matched` is spared the paths this far under a link's power: four in ten, with 0.005 % of it.
+_UNDER_LINK = 1e-5
 
 
 class Request(NamedTuple):
@@ -93,33 +96,33 @@ def _link(
     distance_m = math.sqrt((b.x - a.x) ** 2 + (b.y - a.y) ** 2 + (b.z - a.z) ** 2)
     if distance_m > request.range_m:
         return False
-    floor = request.floor_mw / max(a.power_mw, b.power_mw)
-    count, bounces, routes = pair.join_sightings(
-        stage, views, work.matches, ends[1], distance_m, scratch
-    )
-    least = max(floor * _UNDER_FLOOR, bounces * _UNDER_BOUNCES) if floor > 0 else 0.0
+    floor, packs = request.floor_mw / max(a.power_mw, b.power_mw), scratch.bounces.packs
+    joins, routes = pair.sort_matches(stage, views, work.matches, ends[1], scratch)
+    detour = best_detour(scratch.routes, routes, b.x - a.x, b.y - a.y, stage.physics.wavelength_m)
+    bounced = join_legs(stage, views.legs, scratch.bounces.joins, joins, distance_m, packs)
+
+    least = max(floor * _UNDER_FLOOR, bounced * _UNDER_BOUNCES) if floor > 0 else 0.0
     enough_db = pair.negligible_beyond_db(stage, a, b, distance_m, least)
-    through = penetrate(stage.physics, stage.grid, a, b, enough_db, scratch.crossings)
-    detour = pair.way_round(stage, a, b, routes, scratch)
-    if through.building_db == math.inf and detour.amplitude == 0 and bounces < floor:
-        return False
-    vehicles = pair.past_vehicles(stage, ends[0], ends[1], scratch.boxes, boxes)
-    direct = direct_path(stage, a, b, through, detour, vehicles)
-    excess_s = max(direct.length_m - distance_m, 0.0) / LIGHT_SPEED_MPS
-    direct_power = pair.put_direct(scratch.buffer, direct, excess_s)
-    if direct_power + bounces < floor:
+    through = Penetration(math.inf, 0.0, True)
+    if floor == 0 or not pair.hopeless(stage, a, b, distance_m, enough_db):
+        through = penetrate(stage.physics, stage.grid, a, b, enough_db, scratch.crossings)
+    direct = Direct(0.0, 0.0, distance_m, 0.0, _BUILDING, False)
+    if through.building_db < math.inf or detour.amplitude > 0:
+        vehicles = pair.past_vehicles(stage, ends[0], ends[1], scratch.boxes, boxes)
+        direct = direct_path(stage, a, b, through, detour, vehicles)
+    if direct.gain_re**2 + direct.gain_im**2 + bounced < floor:
         return False
 
-    clear_tail(scratch.buffer, count)
-    if count > stage.physics.max_paths:
-        count = keep_strongest(
-            scratch.buffer, count, stage.physics.max_paths, scratch.sources, scratch.powers
-        )
-        clear_tail(scratch.buffer, count)
+    excess_s = max(direct.length_m - distance_m, 0.0) / LIGHT_SPEED_MPS
+    direct_power = pair.put_direct(scratch.buffer, direct, excess_s)
+    least, kept = strongest.threshold(packs, joins, stage.physics.max_paths - 1, bounced)
+    gain, spread_ns = strongest.power_moments(packs, joins, least, direct_power, excess_s)
+    if request.estimator == MATCHED and floor > 0:
+        least = max(least, gain * _UNDER_LINK)
+    count = strongest.fill_buffer(scratch.bounces, joins, least, scratch.buffer, scratch.sources)
     out[FIRST], out[SECOND] = ends
-    out[DISTANCE], out[STATE] = distance_m, direct.state
-    out[PATHS] = count - (direct_power < FAINTEST_PATH)
-    out[GAIN], out[DELAY_SPREAD] = power_moments(scratch.buffer, count)
+    out[DISTANCE], out[STATE], out[PATHS] = distance_m, direct.state, kept + (direct_power > 0)
+    out[GAIN], out[DELAY_SPREAD] = gain, spread_ns
     out[VIA_X], out[VIA_Y] = detour.aim_a if direct.bent else (math.nan, math.nan)
     los, psi = direct.state == _LOS, out[PSI:]
     if request.estimator == MATCHED:

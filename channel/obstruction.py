@@ -29,9 +29,9 @@ def _reach(direction_x: Any, direction_y: Any, body: Any) -> Vector:
 def excess_obstruction(stage: Stage, block: int, first: int, second: int) -> Vector:
     """By how much each of a block's vehicles raises the loss on amplitude above 1.
 
-    Each is `vehicle_edges` knife edges as deep as the shortest way out of its box: over, beside or under it.
-    Callers add these terms up, which is exact for a queue of roofs level with the antennas: n
-    grazing edges leave 1/(n + 1) of the amplitude.
+    Each is `vehicle_edges` knife edges as deep as the shortest way out of its box: over, beside or
+    under it. Callers add these terms up, which is exact for a queue of roofs level with the
+    antennas: n grazing edges leave 1/(n + 1) of the amplitude.
     """
     a, b, box, lanes = (
         stage.nodes[first],

@@ -7,15 +7,16 @@ import numpy as np
 
 from channel import corners, simd
 from channel.arrays import Floats, Ints
-from channel.bounces import FAINTEST_PATH, append_paths, join_legs
-from channel.corners import Detour, best_detour
+from channel.bounces import FAINTEST_PATH, ITEM, LEGS_A, LEGS_B
+from channel.built_up import least_loss_db
 from channel.direct import NEAREST_M, OBSTRUCTED_DB, Direct
 from channel.jit import lean_inlined
 from channel.link_buffer import LANES, LinkBuffer
 from channel.obstruction import excess_obstruction
 from channel.sharing import NEXT, OTHER, OWN, Matches
 from channel.stage import Stage
-from channel.views import Views, first_corner
+from channel.strongest import Bounces
+from channel.views import LEG_ROWS, Views, first_corner
 
 # The rows of a pack of sixteen mobile blocks: their boxes, counted from a node, and their numbers.
 BOX_X, BOX_Y, BOX_HALF_X, BOX_HALF_Y, BOX_BLOCK = range(5)
@@ -31,7 +32,7 @@ class PairWork(NamedTuple):
     Attributes:
         buffer: the pair's paths.
         sources: for each path 16 times its block's item plus its lane; empty if nobody asks.
-        powers: of the paths, while the strongest are chosen.
+        bounces: all of them, before the strongest are chosen.
         routes: packs of the ways round corners.
         crossings: the edges crossed in one cell.
         boxes: packs of the mobile blocks in range.
@@ -40,7 +41,7 @@ class PairWork(NamedTuple):
 
     buffer: LinkBuffer
     sources: Floats
-    powers: Floats
+    bounces: Bounces
     routes: Floats
     crossings: Floats
     boxes: Floats
@@ -48,15 +49,11 @@ class PairWork(NamedTuple):
 
 
 @lean_inlined
-def join_sightings(
-    stage: Stage, views: Views, matches: Matches, other: int, distance_m: float, work: PairWork
-) -> tuple[int, float, int]:
-    """Put the bounces in the buffer from entry 1 on, and the ways round corners in `routes`.
-
-    Returns the next free entry, the power of the bounces, and the number of routes.
-    """
-    count, routes, power = 1, 0, simd.splat(0.0)
-    match = matches.heads[other]
+def sort_matches(
+    stage: Stage, views: Views, matches: Matches, other: int, work: PairWork
+) -> tuple[int, int]:
+    """List shared blocks as joins and shared corners as routes, and return their numbers."""
+    joins, routes, match = 0, 0, matches.heads[other]
     while match >= 0:
         own = views.sightings[matches.entries[match, OWN]]
         theirs = views.sightings[matches.entries[match, OTHER]]
@@ -70,16 +67,15 @@ def join_sightings(
             work.routes[pack, corners.SIDE, lane] = 2 * (own.item & 1) - 1
             work.routes[pack, corners.AMPLITUDE, lane] = own.amplitude * theirs.amplitude
             routes += 1
-            continue
-        paths = join_legs(stage, views.legs, own.item, own.legs, theirs.legs, distance_m)
-        # Amplitudes are compared, because the square of a faint one is subnormal and slow.
-        keep = abs(paths[0]) + abs(paths[1]) > math.sqrt(2 * FAINTEST_PATH)
-        real, imaginary = simd.where(keep, paths[0], 0.0), simd.where(keep, paths[1], 0.0)
-        power += real * real + imaginary * imaginary
-        if len(work.sources):
-            simd.store_chosen(work.sources, count, simd.lane_numbers() + own.item * LANES, keep)
-        count = append_paths(work.buffer, count, keep, paths)
-    return count, simd.total(power), routes
+        else:
+            work.bounces.joins[joins, ITEM] = own.item
+            work.bounces.joins[joins, LEGS_A] = own.legs
+            work.bounces.joins[joins, LEGS_B] = theirs.legs
+            joins += 1
+            # All nodes' legs do not fit the nearer caches.
+            for row in range(LEG_ROWS):
+                simd.prefetch(views.legs, (theirs.legs * LEG_ROWS + row) * LANES)
+    return joins, routes
 
 
 @lean_inlined
@@ -91,8 +87,11 @@ def negligible_beyond_db(stage: Stage, a: Any, b: Any, distance_m: float, least:
 
 
 @lean_inlined
-def way_round(stage: Stage, a: Any, b: Any, routes: int, work: PairWork) -> Detour:
-    return best_detour(work.routes, routes, b.x - a.x, b.y - a.y, stage.physics.wavelength_m)
+def hopeless(stage: Stage, a: Any, b: Any, distance_m: float, enough_db: float) -> bool:
+    """Whether the buildings on the straight line surely take more than `enough_db`."""
+    losses = stage.physics.wall_db, stage.physics.building_db_per_m
+    least_db = least_loss_db(stage.built_up, a, b, distance_m, losses[0], losses[1])
+    return least_db > enough_db and not (a.underground or b.underground)
 
 
 @lean_inlined

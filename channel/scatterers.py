@@ -5,6 +5,7 @@ import numpy as np
 from channel import blocks
 from channel.arrays import Floats
 from channel.blocks import Blocks
+from channel.grid import edge_points
 from channel.outlines import CANOPY, WALL, Edges
 from channel.parameters import ChannelParameters, Spread
 
@@ -34,8 +35,8 @@ def place_scatterers(
 
 def _along(edges: Edges, kinds: list[tuple[Spread, bool]], random: np.random.Generator) -> Blocks:
     """A Poisson process along the edges, with `kinds` mixed so that blocks stay short and full."""
-    start = np.array([edges["x0"], edges["y0"]], float)
-    span = np.array([edges["x1"], edges["y1"]], float) - start
+    start, end = edge_points(edges)
+    span = end - start
     length = np.hypot(*span)
     per_m = np.array([kind.per_m for kind, _ in kinds])
     edge = np.repeat(np.arange(len(edges)), random.poisson(length * per_m.sum()))

@@ -7,6 +7,7 @@ import shapely
 
 from channel import outlines
 from channel.arrays import Floats
+from channel.built_up import rasterise
 from channel.features import MapFeatures, PointKind
 from channel.grid import build_grid
 from channel.parameters import ChannelParameters
@@ -40,6 +41,7 @@ class Scene:
                 outlines.tree_edges(trees, origin),
             ]
         )
+        self._built_up = rasterise(self._edges)
         self._realise(seed)
 
     def with_seed(self, seed: int) -> "Scene":

@@ -231,25 +231,66 @@ def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
     return (types.void(array, types.intp, VECTOR), lower) if _holds_floats(array) else None
 
 
+def _store_chosen_by_permuting(builder: Any, address: Any, vector: Any, mask: Any) -> None:
+    """Eight lanes at a time, through a table of the order for each of their 256 masks."""
+    eight_floats, eight_ints = ir.VectorType(ir.FloatType(), 8), ir.VectorType(ir.IntType(32), 8)
+    orders = [sorted(range(8), key=lambda lane: ~word >> lane & 1) for word in range(256)]
+    order_type = ir.VectorType(ir.IntType(8), 8)
+    constant = ir.Constant.literal_array([order_type(order) for order in orders])
+    table = cgutils.global_constant(builder, "lane_orders", constant)
+    word = _bits(builder, mask)
+    for first in (0, 8):
+        byte = builder.and_(builder.lshr(word, word.type(first)), word.type(255))
+        order = builder.zext(builder.load(builder.gep(table, [word.type(0), byte])), eight_ints)
+        half = builder.shuffle_vector(vector, vector, eight_ints(list(range(first, first + 8))))
+        packed = _llvm(builder, "x86.avx2.permps", eight_floats, half, order)
+        builder.store(packed, builder.bitcast(address, eight_floats.as_pointer()), align=4)
+        address = builder.gep(address, [builder.ctpop(byte)])
+
+
+def _store_chosen_one_by_one(builder: Any, address: Any, vector: Any, mask: Any) -> None:
+    for index in map(ir.IntType(32), range(LANES)):
+        builder.store(builder.extract_element(vector, index), address)
+        chosen = builder.zext(builder.extract_element(mask, index), ir.IntType(64))
+        address = builder.gep(address, [chosen])
+
+
 @intrinsic
 def store_chosen(typing: Any, array: Any, start: Any, vector: Any, mask: Any) -> Any:
     """Store the lanes that a mask selects side by side. The rest of sixteen entries is spoilt."""
 
     def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
         _, _, features = context.codegen().magic_tuple()
-        if "+avx512f" in features:
-            name = "x86.avx512.mask.compress.v16f32"
-            packed = _llvm(builder, name, _FLOATS, values[2], values[2], values[3])
-            builder.store(packed, _vector_address(context, builder, call, values), align=4)
-            return
-        address = _address(context, builder, call, values)
-        for index in map(ir.IntType(32), range(LANES)):
-            builder.store(builder.extract_element(values[2], index), address)
-            chosen = builder.zext(builder.extract_element(values[3], index), ir.IntType(64))
-            address = builder.gep(address, [chosen])
+        emit = _store_chosen_by_permuting if "+avx2" in features else _store_chosen_one_by_one
+        emit(builder, _address(context, builder, call, values), values[2], values[3])
 
-    fits = _holds_floats(array)
-    return (types.void(array, types.intp, VECTOR, MASK), lower) if fits else None
+    return (types.void(array, types.intp, VECTOR, MASK), lower) if _holds_floats(array) else None
+
+
+@intrinsic
+def gather(typing: Any, array: Any, indices: Any) -> Any:
+    """The entries of a contiguous uint8 array at sixteen whole numbers."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        data = context.make_array(call.args[0])(context, builder, values[0]).data
+        places, found = builder.fptosi(values[1], _INTS), ir.VectorType(ir.IntType(8), LANES)(None)
+        for index in map(ir.IntType(32), range(LANES)):
+            entry = builder.load(builder.gep(data, [builder.extract_element(places, index)]))
+            found = builder.insert_element(found, entry, index)
+        return builder.uitofp(found, _FLOATS)
+
+    return (VECTOR(array, VECTOR), lower) if array.dtype == types.uint8 else None
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, start: Any) -> Any:
+    """Ask for sixteen entries to be brought into the cache, without waiting for them."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        address = builder.bitcast(_address(context, builder, call, values), cgutils.voidptr_t)
+        _llvm(builder, "prefetch.p0", ir.VoidType(), address, *map(ir.IntType(32), (0, 3, 1)))
+
+    return types.void(array, types.intp), lower
 
 
 @intrinsic

@@ -10,6 +10,7 @@ from channel import blocks
 from channel.antenna_gain import antenna_columns
 from channel.arrays import Floats, Ints
 from channel.blocks import Blocks
+from channel.built_up import BuiltUp
 from channel.grid import Grid
 from channel.hashing import name_key, uniforms
 from channel.link_buffer import LANES
@@ -33,6 +34,9 @@ NODE = np.dtype(
         ("dipole", bool),
         ("equipped", bool),
         ("underground", bool),
+        # The last step's sightings, if the node has waited since:
+        ("first_earlier", np.int64),
+        ("end_earlier", np.int64),
         # Filled in when the node looks around:
         ("roof", np.float32, 2),
         ("first_sighting", np.int64),
@@ -72,6 +76,7 @@ class Stage(NamedTuple):
 
     physics: Physics
     grid: Grid
+    built_up: BuiltUp
     edges: Edges
     static: Blocks
     mobile: Blocks
@@ -107,7 +112,7 @@ def set_stage(scene: Scene, poses: Poses, radio: Radio) -> tuple[Stage, Ints]:
     mobile = blocks.pack(position, rows, np.arange(len(order)) // LANES, on_outline=False)
     physics = _physics(scene, radio)
     reach = abs(rows[[blocks.BODY_X, blocks.BODY_Y, blocks.HALF_LENGTH, blocks.HALF_WIDTH]])
-    still = scene._grid, scene._edges, scene._blocks
+    still = scene._grid, scene._built_up, scene._edges, scene._blocks
     reach_m = float(reach.sum(axis=0).max(initial=0))
     return Stage(physics, *still, mobile, nodes, azimuth_gains, reach_m), order
 

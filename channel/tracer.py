@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from channel import corners, links, pair, views
 from channel.arrays import Floats
+from channel.bounces import BOUNCE_ROWS
 from channel.link_buffer import LANES, LinkBuffer
 from channel.links import LinkPool, LinkWork, Request, trace_links
 from channel.matched import new_matched_work
@@ -20,12 +21,17 @@ from channel.published import new_published_work
 from channel.radio import Radio
 from channel.scene import Scene
 from channel.sharing import Matches, Viewers, forget_viewers, list_viewers
-from channel.stage import Stage
+from channel.stage import NODE, Stage
+from channel.strongest import Bounces
 from channel.vector_tools import aligned_zeros
 from channel.views import SIGHTING, Views, look_around
 
 _MOBILE_BLOCKS = MAX_NODES // LANES + 1
 _HEADROOM = 1.5
+_SHAPES_A_VIEW = (
+    *("x", "y", "height", "vx", "vy", "climb_mps", "underground"),
+    *("antenna_gain", "dipole", "azimuth_row"),
+)
 
 
 class _Scratch(NamedTuple):
@@ -51,6 +57,8 @@ class Tracer:
         self._spans = np.zeros((items, 2), np.int32)
         self._legs = _new_legs(1024)
         self._sightings = np.zeros(4096, SIGHTING)
+        self._earlier_legs, self._earlier_sightings = _new_legs(1024), np.zeros(4096, SIGHTING)
+        self._earlier_nodes = np.zeros(0, NODE)
         self._rows = np.zeros((1024, links.COLUMNS), np.float32)
         self._entries = np.zeros((0, 2), np.int32)
 
@@ -64,8 +72,14 @@ class Tracer:
 
     def look(self, stage: Stage) -> Views:
         """What every equipped node sees. Valid until the next call."""
+        self._legs, self._earlier_legs = self._earlier_legs, self._legs
+        self._sightings, self._earlier_sightings = self._earlier_sightings, self._sightings
+        # Forgotten until this look is complete, so that an interrupted one is never reused.
+        earlier_nodes, self._earlier_nodes = self._earlier_nodes, stage.nodes[:0]
+        _mark_waiting(stage.nodes, earlier_nodes)
         while True:
-            seen = Views(self._legs, self._sightings, np.zeros(3, np.int64))
+            earlier = self._earlier_legs, self._earlier_sightings
+            seen = Views(self._legs, self._sightings, *earlier, np.zeros(3, np.int64))
             self._share(look_around, lambda own: (own.surroundings, own.seen), stage, seen)
             legs, sightings = seen.counters[[views.LEGS_USED, views.SIGHTINGS_USED]]
             if legs > len(self._legs):
@@ -73,6 +87,7 @@ class Tracer:
             elif sightings > len(self._sightings):
                 self._sightings = np.zeros(int(sightings * _HEADROOM), SIGHTING)
             else:
+                self._earlier_nodes = stage.nodes
                 return seen._replace(sightings=self._sightings[:sightings])
 
     def link(self, stage: Stage, seen: Views, request: Request) -> Floats:
@@ -97,7 +112,7 @@ class Tracer:
         return self._rows.take(order, axis=0)
 
     def _make_room_to_match(self) -> None:
-        if len(self._entries) == len(self._sightings):
+        if len(self._entries) >= len(self._sightings):
             return
         self._entries = np.zeros((len(self._sightings), 2), np.int32)
         for thread, own in enumerate(self._scratch):
@@ -118,6 +133,16 @@ class Tracer:
                 other.result()
 
 
+def _mark_waiting(nodes: NDArray[Any], earlier: NDArray[Any]) -> None:
+    """Point each node that has not changed to what it saw in the step before."""
+    _, now, then = np.intersect1d(nodes["key"], earlier["key"], True, return_indices=True)
+    same = (nodes["azimuth_row"][now] < 0) & earlier["equipped"][then]
+    for field in _SHAPES_A_VIEW:
+        same &= nodes[field][now] == earlier[field][then]
+    nodes["first_earlier"][now[same]] = earlier["first_sighting"][then[same]]
+    nodes["end_earlier"][now[same]] = earlier["end_sighting"][then[same]]
+
+
 def _packs(count: int, rows: int) -> Floats:
     return aligned_zeros(count * rows * LANES).reshape(count, rows, LANES)
 
@@ -134,7 +159,7 @@ def _new_scratch(scene: Scene, radio: Radio, keep_sources: bool) -> _Scratch:
     pair_work = PairWork(
         buffer=LinkBuffer(*(aligned_zeros(paths) for _ in LinkBuffer._fields)),
         sources=aligned_zeros(paths * keep_sources),
-        powers=aligned_zeros(paths),
+        bounces=Bounces(_packs(blocks, BOUNCE_ROWS), np.zeros((blocks, 3), np.int32)),
         routes=_packs(corners.CHAIN * corner_sightings // LANES + 1, corners.ROUTE_ROWS),
         crossings=np.zeros((fullest_cell + 1, CROSSING_COLUMNS), np.float32),
         boxes=_packs(_MOBILE_BLOCKS // LANES + 1, pair.BOX_ROWS),

@@ -42,6 +42,8 @@ class Views(NamedTuple):
 
     legs: Floats
     sightings: NDArray[Any]
+    earlier_legs: Floats
+    earlier_sightings: NDArray[Any]
     counters: Ints
 
 
@@ -139,6 +141,21 @@ def _blocks_in_view(stage: Stage, node: Any, work: Surroundings, found: int) -> 
     return kept
 
 
+@lean_inlined
+def _recall(stage: Stage, node: Any, views: Views, slot: int, seen: NDArray[Any]) -> int:
+    """Copy a waiting node's legs to static blocks from the last step, and return their number."""
+    count = 0
+    for earlier in views.earlier_sightings[node.first_earlier : node.end_earlier]:
+        if earlier.item >= len(stage.static.boxes):
+            break
+        for row in range(LEG_ROWS):
+            leg = simd.row(views.earlier_legs, earlier.legs, row)
+            simd.store(views.legs, ((slot + count) * LEG_ROWS + row) * LANES, leg)
+        seen[count].item, seen[count].legs = earlier.item, slot + count
+        count += 1
+    return count
+
+
 @lean
 def look_around(stage: Stage, views: Views, work: Surroundings, seen: NDArray[Any]) -> None:
     """Fill the views of equipped nodes until none is left. `seen` is scratch for sightings."""
@@ -152,11 +169,12 @@ def look_around(stage: Stage, views: Views, work: Surroundings, seen: NDArray[An
         if not node.underground:
             find_roofs(stage.grid, node)
         edges, found = survey(stage.grid, node, stage.physics.reach_m, work)
-        found = _blocks_in_view(stage, node, work, found)
-        slot = simd.claim(views.counters, LEGS_USED, found)
-        if slot + found > len(views.legs):
+        recalled = node.end_earlier - node.first_earlier
+        found = _blocks_in_view(stage, node, work, 0 if recalled else found)
+        slot = simd.claim(views.counters, LEGS_USED, recalled + found)
+        if slot + recalled + found > len(views.legs):
             continue
-        count = 0
+        count = _recall(stage, node, views, slot, seen)
         for entry in range(found):
             item = work.found[entry]
             if _see_block(stage, index, item, work.near, edges, views.legs, slot + count):
