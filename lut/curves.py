@@ -4,7 +4,7 @@ import numpy as np
 
 from channel.arrays import Floats, Ints
 from cosim_io.errors import InputError
-from lut.grid import Grid
+from lut.grid import Curve, Grid
 
 # Continued curves stop at a FER of 10⁻⁹, and at one that single precision reads as 1.
 MIN_LOGIT = -20.72
@@ -21,14 +21,16 @@ def fill_logits(grid: Grid, frames: Ints, errors: Ints) -> Floats:
     powers_dbm = np.array(grid.rx_power_dbm)
     logits = np.empty(grid.shape)
     for curve in grid.distinct_curves():
-        # Equivalent curves are one curve, so their counts are pooled.
-        same = curve if grid.has_los_doppler(curve) else curve[:3]
-        sent = frames[same].reshape(-1, len(powers_dbm)).sum(axis=0)
-        lost = errors[same].reshape(-1, len(powers_dbm)).sum(axis=0)
+        sent, lost = pooled(grid, frames, curve), pooled(grid, errors, curve)
         if not sent.any():
             raise InputError(f"no frames were sent at {grid.point(curve, 0)} or any other power")
-        logits[same] = _fill_curve(powers_dbm, sent, lost)
+        logits[grid.equivalents(curve)] = _fill_curve(powers_dbm, sent, lost)
     return logits
+
+
+def pooled(grid: Grid, counts: Ints, curve: Curve) -> Ints:
+    """Equivalent curves are one curve, so their counts add up."""
+    return np.asarray(np.atleast_2d(counts[grid.equivalents(curve)]).sum(axis=0))
 
 
 def confidence_interval(frames: Ints, errors: Ints) -> tuple[Floats, Floats]:

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from channel.lab_channel import LabPoint
@@ -65,12 +64,16 @@ class Grid(Model):
         return math.prod(self.shape)
 
     def curves(self) -> Iterator[Curve]:
-        for delay, doppler, k_factor, ratio in np.ndindex(self.shape[:-1]):
-            yield delay, doppler, k_factor, ratio
+        delays, dopplers, k_factors, ratios, _ = map(range, self.shape)
+        return product(delays, dopplers, k_factors, ratios)
 
     def distinct_curves(self) -> list[Curve]:
         """One curve from each set of equivalent ones."""
         return [curve for curve in self.curves() if curve[3] == 0 or self.has_los_doppler(curve)]
+
+    def equivalents(self, curve: Curve) -> tuple[int, ...]:
+        """The index that selects a curve and those equivalent to it."""
+        return curve if self.has_los_doppler(curve) else curve[:3]
 
     def has_los_doppler(self, curve: Curve) -> bool:
         """False where f_LOS changes nothing: without line of sight, or without motion."""
@@ -93,17 +96,13 @@ class Grid(Model):
                 yield self.point(curve, power)
 
 
-def _steps(first: float, last: float, step: float) -> set[float]:
-    return {round(first + step * index, 1) for index in range(round((last - first) / step) + 1)}
-
-
 def paper_grid() -> Grid:
     return Grid(
         delay_spread_ns=(25, 50, 82),
         doppler_max_hz=(10, 50, 100, 500, 1000),
         k_factor_db=(-math.inf, 10, 15, 20),
         los_doppler_ratio=(0, 0.5, 1),
-        rx_power_dbm=tuple(_steps(-94.9, -78.9, 2)),
+        rx_power_dbm=tuple(round(-94.9 + 2 * step, 1) for step in range(9)),
     )
 
 
@@ -111,14 +110,10 @@ def paper_grid() -> Grid:
 _WATERFALL_DBM = {3: -99, 4.5: -97, 6: -96, 9: -93, 12: -91, 18: -87, 24: -83, 27: -81}
 
 
-def _wide_powers_dbm(rate_mbps: float) -> tuple[float, ...]:
-    """Steps of 1 dB where curves are steep, and of 4 dB in the tails that Rayleigh fading has."""
-    middle = _WATERFALL_DBM[rate_mbps] + 0.1
-    return tuple(
-        _steps(-110.9, -46.9, 4)
-        | _steps(-104.9, max(-78.9, middle + 10), 2)
-        | _steps(middle - 3, middle + 3, 1)
-    )
+def _powers_dbm(rate_mbps: float) -> set[float]:
+    """Steps of 1 dB where curves are steep, and ever longer ones in the tails that fading has."""
+    offsets_db = (-9, -7, -5, *range(-3, 6), 7, 9, 13, 17, 21, 25, 29, 37, 49)
+    return {-110.9} | {round(_WATERFALL_DBM[rate_mbps] + 0.1 + db, 1) for db in offsets_db}
 
 
 def wide_grid(rate_mbps: float) -> Grid:
@@ -128,7 +123,7 @@ def wide_grid(rate_mbps: float) -> Grid:
         doppler_max_hz=(0, 10, 50, 100, 500, 1000, 2000),
         k_factor_db=(-math.inf, 0, 5, 10, 15, 20, 30),
         los_doppler_ratio=(0, 0.5, 1),
-        rx_power_dbm=_wide_powers_dbm(rate_mbps),
+        rx_power_dbm=tuple(_powers_dbm(rate_mbps) | set(paper_grid().rx_power_dbm)),
     )
 
 
@@ -139,7 +134,7 @@ def coarse_grid(rate_mbps: float) -> Grid:
         doppler_max_hz=(0, 500, 1000, 2000),
         k_factor_db=(-math.inf, 0, 5, 10, 15, 20, 30),
         los_doppler_ratio=(0, 1),
-        rx_power_dbm=_wide_powers_dbm(rate_mbps),
+        rx_power_dbm=tuple(_powers_dbm(rate_mbps)),
     )
 
 

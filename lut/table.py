@@ -23,7 +23,7 @@ VERSION = 1
 MAX_FILE_BYTES = 64 * 2**20
 
 _COUNTS = ("frames", "errors")
-_REPORTS = ("reported_power_dbm", "reported_noise_dbm")
+REPORTS = ("reported_power_dbm", "reported_noise_dbm")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class FerTable:
     reported_noise_dbm: Floats | None = None
 
     def __post_init__(self) -> None:
-        for name in _COUNTS + _REPORTS:
+        for name in _COUNTS + REPORTS:
             values = getattr(self, name)
             if values is not None and values.shape != self.grid.shape:
                 raise InputError(f"{name} has shape {values.shape}, the grid {self.grid.shape}")
@@ -77,7 +77,7 @@ class FerTable:
             "radio": self.radio.model_dump(),
             "origin": self.origin.model_dump(),
         }
-        for name in _COUNTS + _REPORTS:
+        for name in _COUNTS + REPORTS:
             if (values := getattr(self, name)) is not None:
                 content[name] = values.ravel().tolist()
         with atomic_path(Path(path), overwrite=overwrite) as draft:
@@ -89,7 +89,7 @@ class FerTable:
         try:
             grid = validate(Grid, content.get("grid", {}), "grid")
             arrays: dict[str, Any] = {name: _array(content, name, grid, int) for name in _COUNTS}
-            arrays |= {n: _array(content, n, grid, float) for n in _REPORTS if n in content}
+            arrays |= {n: _array(content, n, grid, float) for n in REPORTS if n in content}
             radio = validate(FrameFormat, content.get("radio", ()), "radio")
             table = cls(
                 grid, radio, validate(Origin, content.get("origin", {}), "origin"), **arrays

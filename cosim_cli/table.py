@@ -1,0 +1,237 @@
+"""`psilink table`: build, show, export and import FER tables."""
+
+import os
+import sys
+from contextlib import ExitStack
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cosim_cli.executors import SchedulerOption, WorkersOption, open_executor
+from cosim_cli.progress_bar import progress_bar
+from cosim_io.errors import InputError
+from cosim_io.writing import refuse_existing
+
+if TYPE_CHECKING:
+    from hil.campaign import Precision
+    from lut.table import FerTable
+
+command = typer.Typer(help="Build, show, export and import FER tables.", no_args_is_help=True)
+
+_CLUSTER_WORKERS = 128
+
+
+class _Spectrum(StrEnum):
+    DOUBLE_SIDED = "double-sided"
+    FRONT = "front"
+    BACK = "back"
+
+
+Rate = Annotated[float, typer.Option("--rate", metavar="MBPS", help="Data rate.")]
+FrameBytes = Annotated[int, typer.Option("--frame-bytes", metavar="N", help="Length of the PSDU.")]
+Errors = Annotated[
+    int | None, typer.Option("--errors", metavar="N", help="End a point at N errors (100).")
+]
+MaxFrames = Annotated[
+    int | None,
+    typer.Option("--max-frames", metavar="N", help="Or at N frames (30,000; hardware 5,000,000)."),
+]
+MinFrames = Annotated[
+    int | None, typer.Option("--min-frames", metavar="N", help="But not before N frames.")
+]
+FloorFer = Annotated[
+    float | None,
+    typer.Option("--floor-fer", metavar="FER", help="End a curve under this (errors/max-frames)."),
+]
+_Out = Annotated[Path, typer.Option("--out", metavar="FILE", help="The new table (.msgpack).")]
+_Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")]
+_Table = Annotated[
+    Path | None, typer.Argument(metavar="[FILE]", help="A table. Default: a shipped one.")
+]
+_ShippedRate = Annotated[
+    float | None, typer.Option("--rate", metavar="MBPS", help="Of the shipped table (6).")
+]
+_ShippedBytes = Annotated[
+    int | None, typer.Option("--frame-bytes", metavar="N", help="Of the shipped table (100).")
+]
+
+
+@command.command()
+def build(
+    out: _Out,
+    grid: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="wide, coarse, paper (with --bench), or a TOML file."),
+    ] = None,
+    rate: Rate = 6.0,
+    frame_bytes: FrameBytes = 100,
+    errors: Errors = None,
+    max_frames: MaxFrames = None,
+    min_frames: MinFrames = None,
+    floor_fer: FloorFer = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Of the software modem (0).")
+    ] = None,
+    spectrum: Annotated[
+        _Spectrum | None, typer.Option(metavar="double-sided|front|back", help="Of the Doppler.")
+    ] = None,
+    bench: Annotated[
+        Path | None, typer.Option(metavar="LAB.toml", help="Measure on this hardware bench.")
+    ] = None,
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
+    overwrite: _Overwrite = False,
+) -> None:
+    """Fill a table by sending frames. After an interruption, the same command resumes."""
+    from channel.lab_channel import Spectrum
+    from hil.bench import Bench
+    from hil.campaign import run_campaign
+    from hil.journal import journal_path
+    from lut.frame_format import frame_format
+    from lut.grid import load_grid
+    from lut.summary import summary
+
+    radio = frame_format(rate, frame_bytes)
+    points = load_grid(grid or ("paper" if bench else "wide"), rate)
+    precision = asked_precision(errors, max_frames, min_frames, floor_fer, hardware=bool(bench))
+    _refuse_target(out, overwrite)
+    journal = journal_path(out)
+    with ExitStack() as stack:
+        modems: Bench
+        if bench is None:
+            from hil.software_bench import SoftwareBench
+
+            side = Spectrum[(spectrum or _Spectrum.DOUBLE_SIDED).name]
+            modems = SoftwareBench(radio, seed or 0, side)
+            modems.prepare(points)
+            executor = stack.enter_context(open_executor(scheduler, workers))
+        else:
+            from hil.lab import open_bench
+
+            if (seed, spectrum, scheduler, workers) != (None,) * 4:
+                raise InputError(
+                    "--seed, --spectrum, --scheduler and --workers are for the software modem. "
+                    "Leave them out with --bench."
+                )
+            modems = stack.enter_context(open_bench(bench, rate, frame_bytes, grid=points))
+            executor = None
+        progress = stack.enter_context(progress_bar("Curves"))
+        workers = _CLUSTER_WORKERS if scheduler else workers or os.cpu_count() or 1
+        table = run_campaign(modems, points, precision, journal, executor, progress, workers)
+    table.save(out, overwrite=overwrite)
+    journal.unlink(missing_ok=True)
+    print(summary(table))
+
+
+@command.command()
+def show(
+    file: _Table = None,
+    rate: _ShippedRate = None,
+    frame_bytes: _ShippedBytes = None,
+    picture: Annotated[
+        Path | None,
+        typer.Option(
+            "--picture", "--out", metavar="FILE", help="Draw the curves: .png, .svg or .pdf."
+        ),
+    ] = None,
+    overwrite: _Overwrite = False,
+) -> None:
+    """Print a table's origin and coverage, and draw its curves with their intervals."""
+    from lut.summary import summary
+
+    table = _chosen(file, rate, frame_bytes)
+    if picture is not None:
+        from lut.picture import draw_curves
+
+        draw_curves(table, picture, overwrite=overwrite)
+    print(summary(table))
+
+
+@command.command()
+def export(
+    file: _Table = None, rate: _ShippedRate = None, frame_bytes: _ShippedBytes = None
+) -> None:
+    """Print a table as CSV, with a row for every point of its grid."""
+    from lut.table_csv import write_table_csv
+
+    write_table_csv(_chosen(file, rate, frame_bytes), sys.stdout)
+
+
+@command.command("import")
+def import_(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE.csv", help="The Ψ′ columns, frames and errors.")
+    ],
+    out: _Out,
+    rate: Annotated[
+        float | None, typer.Option(metavar="MBPS", help="Unless a column gives it (6).")
+    ] = None,
+    frame_bytes: Annotated[
+        int | None, typer.Option(metavar="N", help="Unless a column gives it (100).")
+    ] = None,
+    origin: Annotated[
+        str | None,
+        typer.Option(metavar="measured|simulated|fitted", help="Likewise (measured)."),
+    ] = None,
+    description: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Of the modem and the bench.")
+    ] = None,
+    overwrite: _Overwrite = False,
+) -> None:
+    """Make a table from a CSV file of your own measurements."""
+    from lut.summary import summary
+    from lut.table_csv import read_table_csv
+
+    _refuse_target(out, overwrite)
+    table = read_table_csv(file, rate, frame_bytes, origin, description)
+    table.save(out, overwrite=overwrite)
+    print(summary(table))
+
+
+def asked_precision(
+    errors: int | None,
+    max_frames: int | None,
+    min_frames: int | None,
+    floor_fer: float | None,
+    *,
+    hardware: bool,
+) -> "Precision":
+    from cosim_io.toml_reading import validate
+    from hil.campaign import PAPER_PRECISION, Precision
+
+    asked = {
+        "errors": errors,
+        "max_frames": max_frames,
+        "min_frames": min_frames,
+        "floor_fer": floor_fer,
+    }
+    values = (PAPER_PRECISION if hardware else Precision()).model_dump()
+    values |= {name: value for name, value in asked.items() if value is not None}
+    return validate(Precision, values, "Precision")
+
+
+def _refuse_target(out: Path, overwrite: bool) -> None:
+    if out.is_dir():
+        raise InputError(f"--out {out} is a folder. Name a file, such as {out / 'my.msgpack'}.")
+    refuse_existing(out, overwrite=overwrite)
+
+
+def _chosen(file: Path | None, rate: float | None, frame_bytes: int | None) -> "FerTable":
+    from lut.table import FerTable
+    from lut.tableset import TableSet
+
+    if file is not None:
+        if (rate, frame_bytes) != (None, None):
+            raise InputError("--rate and --frame-bytes choose a shipped table. Drop them, or FILE.")
+        return FerTable.load(file)
+    shipped = TableSet()
+    wanted = (6.0 if rate is None else rate, 100 if frame_bytes is None else frame_bytes)
+    if wanted not in shipped.formats:
+        there = "; ".join(f"{mbps:g} Mbit/s, {size} bytes" for mbps, size in shipped.formats)
+        raise InputError(
+            f"No table for {wanted[0]:g} Mbit/s, {wanted[1]} bytes is shipped. There are: {there}. "
+            "Build others with `psilink table build`."
+        )
+    return shipped.table(*wanted)

@@ -1,0 +1,166 @@
+"""Sending frames with the software modem through a given channel, rather than the lab's."""
+
+import math
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from channel.arrays import Complexes, Floats, Ints
+from channel.paths import Paths
+from cosim_io.errors import InputError
+from hil.modem.air import knot_samples, notable_taps, pulses
+from hil.modem.lanes import LANES
+from hil.modem.link import NOISE_DBM, Link, knots_needed
+from hil.modem.standard import SAMPLE_RATE_HZ
+from lut.frame_format import FrameFormat, frame_format
+
+MAX_EXCESS_DELAY_S = 25e-6
+"""Paths farther than this from the strongest are left out."""
+MAX_TAP_VALUES = 2**26
+"""Of a channel sampled in time: half a gigabyte."""
+
+# Paths are summed for this many knots, and this many paths, at a time.
+_KNOTS_AT_ONCE = 64
+_PATHS_AT_ONCE = 2048
+
+
+class Replay:
+    """One link's channel over a stretch of time. Make it with `of_paths` or `of_taps`."""
+
+    def __init__(self, radio: FrameFormat, channel: "_SampledChannel | None") -> None:
+        self._gain_db = -math.inf if channel is None else channel.gain_db
+        self._link = None if channel is None else Link(radio, channel)
+
+    @classmethod
+    def of_paths(
+        cls,
+        paths: Paths | Sequence[Paths],
+        duration_s: float = 0.12,
+        rate_mbps: float = 6.0,
+        frame_bytes: int = 100,
+    ) -> Self:
+        """A sequence stands for equal pieces of the duration, each with the gains at its start."""
+        radio = frame_format(rate_mbps, frame_bytes)
+        if not 0 <= duration_s < math.inf:
+            raise InputError(f"Frames cannot be spread over {duration_s:g} s.")
+        pieces = [paths] if isinstance(paths, Paths) else list(paths)
+        if not any(np.any(piece.gain) for piece in pieces):
+            return cls(radio, None)
+        gain, delay_s, doppler_hz = (
+            np.concatenate([getattr(piece, name) for piece in pieces])
+            for name in ("gain", "delay_s", "doppler_hz")
+        )
+        _refuse_non_finite(gain, delay_s, doppler_hz)
+        piece_of = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
+        near, weights = _pulses_near_strongest(np.abs(gain), delay_s)
+        gain, doppler_hz, piece_of = gain[near], doppler_hz[near], piece_of[near]
+        spacing = knot_samples(np.abs(doppler_hz).max())
+        starts, knots = _knots(radio, duration_s / len(pieces), spacing, weights, len(pieces))
+        scale = np.abs(gain).max()
+        taps = np.zeros((len(pieces), knots, weights.shape[1]), np.complex64)
+        turn_rad = 2 * np.pi * doppler_hz * spacing / SAMPLE_RATE_HZ
+        for number, out in enumerate(taps):
+            own = np.flatnonzero(piece_of == number)
+            for some in np.split(own, range(_PATHS_AT_ONCE, len(own), _PATHS_AT_ONCE)):
+                _add_paths(gain[some] / scale, turn_rad[some], weights[some], out)
+        return cls(radio, _SampledChannel.of(taps, scale, starts, spacing))
+
+    @classmethod
+    def of_taps(
+        cls,
+        time_s: Floats,
+        delay_s: Floats,
+        taps: Complexes,
+        rate_mbps: float = 6.0,
+        frame_bytes: int = 100,
+    ) -> Self:
+        """Complex gains of shape (times, delays), with a spline between the times.
+
+        The times must rise, and be close enough to follow the Doppler shifts.
+        """
+        from scipy.interpolate import make_interp_spline
+
+        radio = frame_format(rate_mbps, frame_bytes)
+        _refuse_non_finite(time_s, delay_s, taps)
+        if taps.shape != (len(time_s), len(delay_s)):
+            raise InputError(f"Taps of shape {taps.shape} need a row a time and a column a delay.")
+        if len(time_s) < 2 or np.any(np.diff(time_s) <= 0):
+            raise InputError("Taps need two or more times that rise.")
+        if not taps.any():
+            return cls(radio, None)
+        scale = np.abs(taps).max()
+        near, weights = _pulses_near_strongest(np.linalg.norm(taps / scale, axis=0), delay_s)
+        since_s = time_s - time_s[0]
+        spacing = knot_samples(0.5 / max(float(np.median(np.diff(since_s))), 50e-6))
+        starts, knots = _knots(radio, since_s[-1], spacing, weights, 1)
+        spline = make_interp_spline(since_s, taps[:, near] / scale @ weights, min(5, len(taps) - 1))
+        sampled = spline(np.minimum(np.arange(knots) * spacing / SAMPLE_RATE_HZ, since_s[-1]))
+        return cls(radio, _SampledChannel.of(sampled[None], scale, starts, spacing))
+
+    def errors(self, tx_power_dbm: float, frames: int, seed: int = 0) -> int:
+        """How many of `frames` frames are lost, when they are spread evenly over the time."""
+        if math.isnan(tx_power_dbm) or frames < 0 or seed < 0:
+            raise InputError("The power must be a number, and frames and seed not negative.")
+        if self._link is None:
+            return frames
+        return self._link.errors(tx_power_dbm + self._gain_db - NOISE_DBM, frames, seed)
+
+
+class _SampledChannel:
+    """Taps of shape (pieces, knots, taps). Frames start at a piece's first `starts` knots."""
+
+    def __init__(
+        self, taps: Complexes, delays: Ints, gain_db: float, starts: int, spacing: int
+    ) -> None:
+        self.delays, self.knot_samples, self.gain_db = delays, spacing, gain_db
+        self._pieces, self._knots, self._starts = len(taps), taps.shape[1], starts
+        values = np.ascontiguousarray(taps, np.complex64).view(np.float32)
+        self._values = values.reshape(-1, len(delays), 2)
+
+    @classmethod
+    def of(cls, taps: Complexes, scale: float, starts: int, spacing: int) -> Self | None:
+        """None where the paths cancel each other."""
+        powers = np.mean(np.abs(taps) ** 2, axis=(0, 1), dtype=np.float64)
+        if not powers.any():
+            return None
+        kept, rms = notable_taps(powers), math.sqrt(powers.sum())
+        gain_db = 20 * (math.log10(rms) + math.log10(scale))
+        return cls(taps[:, :, kept] / rms, kept - kept[0], gain_db, starts, spacing)
+
+    def fill(self, gains: Floats, first: int, frames: int, seed: int) -> None:
+        shares = (np.minimum(first + np.arange(LANES), frames - 1) + 0.5) / frames
+        piece, start = np.divmod((shares * self._pieces * self._starts).astype(int), self._starts)
+        rows = np.add.outer(np.arange(len(gains)), piece * self._knots + start)
+        gains[:] = self._values[rows].transpose(0, 2, 3, 1)
+
+
+def _refuse_non_finite(*arrays: Floats | Complexes) -> None:
+    if not all(np.isfinite(values).all() for values in arrays):
+        raise InputError("A channel's gains, times, delays and Doppler shifts must be finite.")
+
+
+def _pulses_near_strongest(amplitude: Floats, delay_s: Floats) -> tuple[Ints, Floats]:
+    """The strongest falls on a sample, where it needs a single tap."""
+    excess_s = delay_s - delay_s[np.argmax(amplitude)]
+    near = np.flatnonzero((np.abs(excess_s) <= MAX_EXCESS_DELAY_S) & (amplitude > 0))
+    return near, pulses(excess_s[near]).astype(np.float32)
+
+
+def _knots(
+    radio: FrameFormat, duration_s: float, spacing: int, weights: Floats, pieces: int
+) -> tuple[int, int]:
+    """The knots at which a frame may start, and those up to the end of the last frame."""
+    starts = max(round(duration_s * SAMPLE_RATE_HZ / spacing), 1)
+    knots = starts + knots_needed(radio, weights.shape[1], spacing)
+    if pieces * knots * weights.shape[1] > MAX_TAP_VALUES:
+        raise InputError(f"{pieces * duration_s:g} s of this channel are too much. Replay parts.")
+    return starts, knots
+
+
+def _add_paths(gain: Complexes, turn_rad: Floats, weights: Floats, out: Complexes) -> None:
+    turns = np.exp(1j * np.outer(np.arange(_KNOTS_AT_ONCE), turn_rad)).astype(np.complex64)
+    for first in range(0, len(out), _KNOTS_AT_ONCE):
+        block = out[first : first + _KNOTS_AT_ONCE]
+        now = (gain * np.exp(1j * first * turn_rad)).astype(np.complex64)
+        block += (turns[: len(block)] * now) @ weights

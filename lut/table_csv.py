@@ -1,0 +1,164 @@
+"""A table as CSV, with a row for each point of its grid."""
+
+import math
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from channel.arrays import Floats, Ints
+from channel.lab_channel import LabPoint
+from cosim_io.csv_reading import CsvTable, read_csv
+from cosim_io.csv_writing import write_csv
+from cosim_io.errors import InputError
+from cosim_io.toml_reading import validate
+from lut.curves import pooled
+from lut.frame_format import FrameFormat, Origin
+from lut.grid import Grid
+from lut.table import REPORTS, FerTable
+
+_COLUMNS = {
+    "rx_power_dbm": ("power_dbm",),
+    "delay_spread_ns": ("rms_delay_spread_ns",),
+    "doppler_max_hz": ("max_doppler_hz", "doppler_hz"),
+    "k_factor_db": ("k_db",),
+    "los_doppler_hz": (),
+    "frames": ("frames_sent", "packets", "sent"),
+    "errors": ("frames_lost", "frame_errors", "lost"),
+} | dict.fromkeys((*REPORTS, "rate_mbps", "frame_bytes", "origin"), ())
+_REQUIRED = (*LabPoint._fields, "frames", "errors")
+# Rounded shifts, such as 3.33 of 10 Hz and 333 of 1,000 Hz, stand for the same ratio.
+_RATIO_TOLERANCE = 0.01
+_MAX_COUNT = 2**53
+
+
+def write_table_csv(table: FerTable, stream: TextIO) -> None:
+    """A skipped point has 0 frames, and the FER that the look-up uses."""
+    size = table.grid.size
+    columns: dict[str, Any] = dict(
+        zip(LabPoint._fields, zip(*table.grid.points(), strict=True), strict=True)
+    )
+    low, high = table.interval()
+    columns |= {"frames": table.frames.ravel(), "errors": table.errors.ravel()}
+    for name, values in {"fer": table.fer, "fer_low": low, "fer_high": high}.items():
+        columns[name] = [float(f"{value:.7g}") for value in values.ravel()]
+    for name in REPORTS:
+        if (reported := getattr(table, name)) is not None:
+            columns[name] = [None if math.isnan(value) else value for value in reported.ravel()]
+    constants = table.radio.model_dump() | {"origin": table.origin.kind}
+    write_csv(stream, columns | {name: [value] * size for name, value in constants.items()})
+
+
+def read_table_csv(
+    path: Path,
+    rate_mbps: float | None = None,
+    frame_bytes: int | None = None,
+    kind: str | None = None,
+    description: str | None = None,
+) -> FerTable:
+    """Rows may come in any order, and those of the same point are added up.
+
+    Points that f_LOS does not tell apart need one row only. The rate, the size and the kind of
+    origin may stand in columns; otherwise they are 6 Mbit/s, 100 bytes and `measured`.
+    """
+    rows = read_csv(path, _COLUMNS, _REQUIRED, remedy="A table needs " + ", ".join(_REQUIRED) + ".")
+    if not len(rows):
+        raise InputError(f"{path} has a header but no rows. Add one for each point of the grid.")
+    frames, errors = _counts(rows)
+    grid, points = _grid_and_points(rows)
+    _refuse_holes(path, grid, points)
+    radio = {
+        "rate_mbps": _constant(rows, "rate_mbps", rate_mbps, 6.0),
+        "frame_bytes": _constant(rows, "frame_bytes", frame_bytes, 100),
+    }
+    origin = {
+        "kind": _constant(rows, "origin", kind, "measured"),
+        "description": description or f"imported from {path.name}",
+    }
+
+    def summed(values: Floats) -> Floats:
+        return np.bincount(points, values, grid.size).reshape(grid.shape).astype(float)
+
+    reports = {}
+    for name in filter(rows.__contains__, REPORTS):
+        values = rows.numbers(name, blank=math.nan)
+        known = np.isfinite(values)
+        with np.errstate(invalid="ignore"):
+            reports[name] = summed(np.where(known, values, 0)) / summed(known * 1.0)
+    try:
+        table = FerTable(
+            grid,
+            validate(FrameFormat, radio, "frames"),
+            validate(Origin, origin, "origin"),
+            summed(frames).astype(np.int64),
+            summed(errors).astype(np.int64),
+            **reports,
+        )
+        _ = table.surface
+    except InputError as error:
+        raise InputError(f"{path}: {error}.") from None
+    return table
+
+
+def _refuse(rows: CsvTable, name: str, wrong: Any, cause: str) -> None:
+    if np.any(wrong):
+        raise rows.error(name, int(np.argmax(wrong)), cause)
+
+
+def _counts(rows: CsvTable) -> tuple[Floats, Floats]:
+    frames, errors = rows.numbers("frames"), rows.numbers("errors")
+    for name, counts in (("frames", frames), ("errors", errors)):
+        wrong = (
+            (counts < 0) | (np.cumsum(np.abs(counts)) >= _MAX_COUNT) | (counts != counts.round())
+        )
+        _refuse(rows, name, wrong, "must be a whole number of frames")
+    _refuse(rows, "errors", errors > frames, "is more than the frames that were sent")
+    return frames, errors
+
+
+def _grid_and_points(rows: CsvTable) -> tuple[Grid, Ints]:
+    """The grid of all values that occur, and each row's place among its points."""
+    power, delay, doppler, k_factor, shift = (rows.numbers(name) for name in LabPoint._fields)
+    for name, values in zip(LabPoint._fields, (power, delay, doppler, None, shift), strict=True):
+        _refuse(rows, name, values is not None and ~np.isfinite(values), "must be finite")
+    _refuse(
+        rows, "k_factor_db", k_factor == math.inf, "must be finite, or -inf for no line of sight"
+    )
+    _refuse(rows, "doppler_max_hz", doppler < 0, "must not be negative")
+    matters = (doppler > 0) & (k_factor > -math.inf)
+    _refuse(rows, "los_doppler_hz", matters & (np.abs(shift) > doppler), "exceeds doppler_max_hz")
+    ratio = np.minimum(np.abs(shift) / np.where(doppler > 0, doppler, math.inf), 1).round(9)
+    ratios = np.unique(ratio[matters] if matters.any() else ratio)
+    ratios = ratios[np.diff(ratios, prepend=-1) > _RATIO_TOLERANCE]
+    ratio = ratios[np.maximum(np.searchsorted(ratios, ratio, side="right") - 1, 0)]
+    columns = dict(zip(Grid.model_fields, (delay, doppler, k_factor, ratio, power), strict=True))
+    axes = {name: np.unique(values).tolist() for name, values in columns.items()}
+    grid = validate(Grid, axes, f"{rows.path} does not form a grid")
+    indices = [np.searchsorted(axes[name], values) for name, values in columns.items()]
+    return grid, np.ravel_multi_index(indices, grid.shape)
+
+
+def _refuse_holes(path: Path, grid: Grid, points: Ints) -> None:
+    given = np.bincount(points, minlength=grid.size).reshape(grid.shape)
+    holes = [
+        (curve, power)
+        for curve in grid.distinct_curves()
+        for power in np.flatnonzero(pooled(grid, given, curve) == 0)
+    ]
+    if holes:
+        others = f", nor for {len(holes) - 1:,} more points" if len(holes) > 1 else ""
+        raise InputError(
+            f"{path} leaves a hole in its grid: there is no row for {grid.point(*holes[0])}"
+            f"{others}. Add every combination of the values; 0 frames mark a skipped point."
+        )
+
+
+def _constant(rows: CsvTable, name: str, option: Any, default: Any) -> Any:
+    """What a column says in all its rows, which an option must not contradict."""
+    if name not in rows:
+        return default if option is None else option
+    values = np.char.lower(rows.text(name)) if isinstance(default, str) else rows.numbers(name)
+    wanted = values[0].item() if option is None else option
+    source = "the first row" if option is None else "the option"
+    _refuse(rows, name, values != wanted, f"differs from {source}, which says {wanted}")
+    return wanted
