@@ -6,13 +6,14 @@ from contextlib import contextmanager, suppress
 from enum import StrEnum
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from cosim_cli.options import with_settings
 from cosim_cli.progress_bar import progress_bar
 from cosim_io.errors import PsilinkError
+from cosim_io.progress import Progress
 
 if TYPE_CHECKING:
     from bridge.settings import Settings
@@ -40,19 +41,9 @@ def command(
     from bridge.recorder import record
     from study.report.summary import summary_lines
 
-    with _result_folder(out) as folder, progress_bar("Simulating") as progress:
-        try:
-            info = record(
-                settings,
-                folder,
-                format="csv" if format is Format.CSV else "parquet",
-                overwrite=overwrite,
-                progress=progress,
-            )
-        except KeyboardInterrupt:
-            kept = f" The steps so far are in {folder}." if (folder / "run.json").exists() else ""
-            print(f"Interrupted.{kept}", file=sys.stderr)
-            raise typer.Exit(130) from None
+    with _result_folder(out) as folder, _progress_of_run(folder) as progress:
+        files: Literal["csv", "parquet"] = "csv" if format is Format.CSV else "parquet"
+        info = record(settings, folder, format=files, overwrite=overwrite, progress=progress)
     for label, text in [*summary_lines(info), ("Results", str(folder))]:
         print(f"{label:9}{text}", flush=True)
     if not no_report:
@@ -61,6 +52,25 @@ def command(
         with progress_bar("Drawing") as progress:
             page = write_report(folder, progress=progress)
         print(f"{'Report':9}{page}")
+
+
+@contextmanager
+def _progress_of_run(folder: Path) -> Iterator[Progress]:
+    """A progress bar, and if the run stops early, a word on what it has left."""
+    started = False
+
+    def progress(done: int, total: int | None) -> None:
+        nonlocal started
+        started = True
+        draw(done, total)
+
+    try:
+        with progress_bar("Simulating") as draw:
+            yield progress
+    except (KeyboardInterrupt, PsilinkError):
+        if started:
+            print(f"The run stopped early. The steps so far are in {folder}.", file=sys.stderr)
+        raise
 
 
 @contextmanager

@@ -30,8 +30,8 @@ class Chart(NamedTuple):
 def charts(statistics: Statistics, time_s: Floats, step_ms: Floats, region_s: float) -> list[Chart]:
     return [
         _delivery(statistics),
-        _spread("delay", "Delay spread", "ns", statistics.delay_spread_ns),
-        _spread("doppler", "Doppler spread", "Hz", statistics.doppler_spread_hz),
+        _spread("delay", "ns", statistics.delay_spread_ns),
+        _spread("Doppler", "Hz", statistics.doppler_spread_hz),
         _neighbours(statistics),
         _outages(statistics),
         _step_time(time_s, step_ms, 1000 * region_s),
@@ -49,11 +49,12 @@ def _delivery(statistics: Statistics) -> Chart:
     caption = "Pairs in range that are too weak for a row count as lost"
     if delivery.sent.any():
         caption += f", under “{STATE_LABELS[delivery.silent_state.name.lower()]}”"
-    axes = _axis("distance (m)", rangemode="tozero"), _axis("frames delivered", **_SHARE)
+    furthest_m = delivery.edges_m[1:][delivery.in_range > 0].max(initial=delivery.edges_m[1])
+    axes = _axis("distance (m)", range=[0, furthest_m]), _axis("frames delivered", **_SHARE)
     return Chart("delivery", "Delivery ratio", f"{caption}.", traces, *axes)
 
 
-def _spread(name: str, title: str, unit: str, spread: Distribution) -> Chart:
+def _spread(name: str, unit: str, spread: Distribution) -> Chart:
     used = np.flatnonzero(spread.counts.any(axis=0))
     shown = slice(max(used[0] - 1, 0), used[-1] + 1) if len(used) else slice(0)
     traces = [
@@ -61,8 +62,9 @@ def _spread(name: str, title: str, unit: str, spread: Distribution) -> Chart:
         for state, label, colour in _states(spread.counts)
     ]
     caption = f"Median {spread.median():,.0f} {unit}, over all links." if traces else "No links."
-    xaxis = _axis(f"RMS {title.lower()} ({unit})", type="log", dtick=1, tickformat=",~g")
-    return Chart(name, title, caption, traces, xaxis, _axis("links with less", **_SHARE))
+    xaxis = _axis(f"RMS {name} spread ({unit})", type="log", dtick=1, tickformat=",~g")
+    yaxis = _axis("links with less", **_SHARE)
+    return Chart(name.lower(), f"{name.title()} spread", caption, traces, xaxis, yaxis)
 
 
 def _neighbours(statistics: Statistics) -> Chart:

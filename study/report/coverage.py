@@ -17,7 +17,7 @@ from cosim_io.progress import Progress, no_progress
 PROBE_SPEED_MPS = 10.0
 """A probe moves, so that its power is a region's mean rather than that of one fade."""
 
-_PROBES_A_STEP = 100
+_PROBES_A_STEP = 40
 """The engine also links the probes with each other, which costs more the more there are."""
 
 

@@ -15,6 +15,7 @@ from study.report.style import FER_COLOURS
 
 _CELLS_ACROSS = 200
 _USUAL_RADIUS_M = 500.0
+_LOST_FER = 0.9
 _LOWEST_FER = 10.0 ** (1 - len(FER_COLOURS))
 
 
@@ -46,19 +47,21 @@ def draw_coverage(
         places_m = np.column_stack([x.ravel(), y.ravel()])
         fer = fer_around(settings, run.features, poses, index, places_m, progress)
 
-        axes = figure.subplots()
+        axes, colours = figure.subplots(), LinearSegmentedColormap.from_list("fer", FER_COLOURS)
         image = axes.pcolormesh(
             x,
             y,
             np.maximum(fer, _LOWEST_FER).reshape(x.shape),
-            cmap=LinearSegmentedColormap.from_list("fer", FER_COLOURS),
-            norm=LogNorm(_LOWEST_FER, 1),
+            cmap=colours.with_extremes(over="none", bad="none"),
+            norm=LogNorm(_LOWEST_FER, _LOST_FER),
             rasterized=True,
-            zorder=0,
+            zorder=1,
         )
-        draw_map(axes, run, middle_m, radius_m, foliage_filled=False)
+        draw_map(axes, run, middle_m, radius_m)
         mark_node(axes, node, middle_m)
-        figure.colorbar(image, label="frame error rate", shrink=0.7, extend="min")
+        figure.colorbar(
+            image, label=f"frame error rate (blank above {_LOST_FER})", shrink=0.7, extend="both"
+        )
         working = np.count_nonzero(fer <= WORKING_FER) / max(np.count_nonzero(fer >= 0), 1)
         axes.set_title(
             f"From {node} at {poses.tx_power_dbm[index]:g} dBm to a car's antenna at "

@@ -39,7 +39,7 @@ def write_report(
     refuse_existing(path, overwrite=overwrite)
     statistics, playback = _read(run, progress)
     with run.reading():
-        while len(page := _render(run, statistics, playback)) > MOST_BYTES and playback.frames > 1:
+        while len(page := _render(run, statistics, playback)) > MOST_BYTES and playback.can_thin:
             playback.thin()
     with atomic_path(path, overwrite=overwrite) as draft:
         draft.write_bytes(page)

@@ -65,22 +65,19 @@ def saved_figure(path: Path, size_in: tuple[float, float], *, overwrite: bool) -
         figure.savefig(draft, dpi=150)
 
 
-def draw_map(
-    axes: Axes, run: Recording, middle_m: Floats, radius_m: float, *, foliage_filled: bool = True
-) -> None:
+def draw_map(axes: Axes, run: Recording, middle_m: Floats, radius_m: float) -> None:
     """The buildings and trees of a square."""
     (west, south), (east, north) = middle_m[:2] - radius_m, middle_m[:2] + radius_m
     features, window = run.features, shapely.box(west, south, east, north)
     trees = shapely.points(features.point_m[features.point_kind == PointKind.TREE, :2])
     crown_m = run.settings.channel.tree_crown_radius_m
     crowns = shapely.buffer(trees[shapely.intersects(trees, window)], crown_m, quad_segs=3)
-    green = (style.FOLIAGE_COLOUR, "none") if foliage_filled else ("none", style.FOLIAGE_COLOUR)
-    for shapes, face, edge in (
-        ([*features.canopies, *crowns], *green),
-        (features.buildings, style.BUILDING_COLOUR, style.WALL_COLOUR),
+    for shapes, face, edge, zorder in (
+        ([*features.canopies, *crowns], style.FOLIAGE_COLOUR, "none", 0),
+        (features.buildings, style.BUILDING_COLOUR, style.WALL_COLOUR, 2),
     ):
         patches = [_patch(shape) for shape in shapes if shape.intersects(window)]
-        axes.add_collection(PatchCollection(patches, fc=face, ec=edge, lw=0.4, zorder=1))
+        axes.add_collection(PatchCollection(patches, fc=face, ec=edge, lw=0.4, zorder=zorder))
     axes.set(xlim=(west, east), ylim=(south, north), aspect="equal", xlabel="x (m)", ylabel="y (m)")
     axes.ticklabel_format(useOffset=False, style="plain")
     if features.from_osm:

@@ -52,8 +52,8 @@ class Playback:
         self._pair_rows = sum(pairs.shape[1] for _, _, pairs in self._frames)
 
     @property
-    def frames(self) -> int:
-        return len(self._frames)
+    def can_thin(self) -> bool:
+        return len(self._frames) > 1 or self._pair_rows > 0
 
     def bounds_m(self) -> Floats | None:
         """West, south, east and north of all that is drawn; None if there is no node."""

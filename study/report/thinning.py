@@ -45,6 +45,7 @@ class Thinning:
         """Half as much, taken from time and from links in turn."""
         many_links = self.pair_rows * self.pair_share > _FEW_PAIRS * self.steps
         few_frames = self.steps < 2 * _FEWEST_FRAMES * self.stride
-        if many_links and (few_frames or self.stride * self.pair_share > 1):
+        links_turn = many_links and (few_frames or self.stride * self.pair_share > 1)
+        if links_turn or self.stride >= self.steps:
             return replace(self, pair_share=self.pair_share / 2)
         return replace(self, stride=2 * self.stride)

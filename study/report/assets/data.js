@@ -123,14 +123,15 @@ class Run {
     return links;
   }
 
-  /** A pair to open with: the one that best shows a link that works, fails and works again. */
+  /** A pair to open with: the one that best shows a link that is good, is lost, and returns. */
   tellingPair() {
-    const { a, b, frame } = this.pairs;
+    const { a, b, frame, state } = this.pairs;
+    const hidden = this.states.length - 1;
     let best = null;
     for (let start = 0, end = 0; start < a.length; start = end) {
       let [working, before, gap, last] = [0, 0, 0, null];
       for (; end < a.length && a[end] === a[start] && b[end] === b[start]; end++) {
-        if (this.fer(end) > this.working_fer) continue;
+        if (state[end] === hidden || this.fer(end) > this.working_fer) continue;
         if (last !== null && frame[end] - last - 1 > gap) [gap, before] = [frame[end] - last - 1, working];
         [working, last] = [working + 1, frame[end]];
       }

@@ -75,10 +75,10 @@ class MapPainter {
     const places = run.places(frame);
     const rows = run.pairRowsAt(frame);
     const shown = showLost ? rows : rows.filter((row) => run.fer(row) <= LOST_FER);
-    const opacity = Math.min(0.85, Math.max(0.12, 16 / Math.sqrt(shown.length)));
-    const width = shown.length > 300 ? 1 : 1.6;
-    this.#paintLinks(pen, shown, places, null, width, focus === null ? opacity : opacity / 5);
-    if (focus !== null) {
+    if (focus === null) {
+      const opacity = Math.min(0.85, Math.max(0.1, 10 / Math.sqrt(shown.length)));
+      this.#paintLinks(pen, shown, places, null, shown.length > 300 ? 1 : 1.6, opacity);
+    } else {
       const own = rows.filter((row) => run.touches(row, focus));
       this.#paintLinks(pen, own.filter((row) => run.fer(row, focus) > LOST_FER), places, focus, 1, 0.55);
       this.#paintLinks(pen, own.filter((row) => run.fer(row, focus) <= LOST_FER), places, focus, 1.8, 1);
@@ -124,13 +124,14 @@ class MapPainter {
     return width > 0 && height > 0;
   }
 
-  /** Links that work go on top. */
+  /** Lost links go at the bottom, and those on the verge of failing on top. */
   #paintLinks(pen, rows, places, sender, width, opacity) {
     const { nodes: { x, y }, pairs } = this.run;
     const byShade = this.shades.map(() => []);
     for (const row of rows) byShade[shadeOf(this.run.fer(row, sender))].push(row);
     Object.assign(pen, { lineWidth: width / this.view.scale, globalAlpha: opacity });
-    for (let shade = byShade.length - 1; shade >= 0; shade--) {
+    const [...order] = byShade.keys();
+    for (const shade of [order.pop(), ...order]) {
       pen.strokeStyle = this.shades[shade];
       for (const row of byShade[shade]) {
         const [a, b] = [places.get(pairs.a[row]), places.get(pairs.b[row])];

@@ -1,6 +1,6 @@
 // One pair's state, Ψ′ and FER: their values now, and their curves over time.
 
-const SERIES_MARGIN = { l: 46, r: 6, t: 20, b: 34 };
+const SERIES_MARGIN = { l: 46, r: 6, t: 20, b: 38 };
 const NO_ROW_COLOUR = "#c9ced6";
 const LOWEST_FER_SHOWN = 1e-5;
 // From the bottom up: a heading and its columns.
@@ -79,7 +79,7 @@ class PairPanel {
     const layout = {
       font: PLOT_FONT, margin: SERIES_MARGIN, showlegend: false, hovermode: "x", annotations: [],
       xaxis: {
-        ...PLOT_AXIS, title: { text: "time (s)", standoff: 4 },
+        ...PLOT_AXIS, title: { text: "time (s)", font: { size: 12 }, standoff: 8 },
         range: [(x[0] ?? 0) - frame_s / 2, (x.at(-1) ?? 0) + frame_s / 2],
       },
     };
@@ -94,7 +94,9 @@ class PairPanel {
     };
     const traces = SERIES.flatMap(([heading, ...names], number) => {
       const isFer = names[0] === "fer";
-      const logarithmic = { type: "log", range: [-5.2, 0.25], dtick: 2, exponentformat: "power", minexponent: 1 };
+      const logarithmic = {
+        type: "log", range: [-5.2, 0.25], tickvals: [1e-4, 0.01, 1], ticktext: ["10⁻⁴", "0.01", "1"],
+      };
       const yaxis = addRow(number, heading, 0.145, isFer ? logarithmic : {});
       return names.map((name, second) => {
         const y = links.map((link) => (link && isFer ? Math.max(link.fer, LOWEST_FER_SHOWN) : link?.[name] ?? null));

@@ -7,6 +7,7 @@ class Player {
   chosen = { frame: 0, focus: null, from: null, to: null, showLost: false };
   #playing = null;
   #paintPending = false;
+  #addressTimer = null;
 
   constructor(run) {
     this.run = run;
@@ -22,8 +23,8 @@ class Player {
     });
     this.#wireControls();
     this.view.fit();
-    this.#openAddress();
-    addEventListener("hashchange", () => this.#openAddress());
+    this.#openAddress(location.href);
+    addEventListener("hashchange", (event) => this.#openAddress(event.newURL));
   }
 
   update(changes) {
@@ -97,12 +98,13 @@ class Player {
       if (node !== null) address.set(key, this.run.ids[node]);
     }
     // Browsers limit how often the address may change, and a slider fires far more often.
-    clearTimeout(this.addressTimer);
-    this.addressTimer = setTimeout(() => history.replaceState(null, "", `#${address}`), 300);
+    clearTimeout(this.#addressTimer);
+    this.#addressTimer = setTimeout(() => history.replaceState(null, "", `#${address}`), 300);
   }
 
-  #openAddress() {
-    const address = new URLSearchParams(location.hash.slice(1));
+  #openAddress(url) {
+    clearTimeout(this.#addressTimer);
+    const address = new URLSearchParams(new URL(url).hash.slice(1));
     const node = (key) => {
       const number = this.run.ids.indexOf(address.get(key));
       return number < 0 ? null : number;

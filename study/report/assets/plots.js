@@ -7,11 +7,14 @@ const PLOT_OPTIONS = {
   toImageButtonOptions: { format: "svg" },
 };
 const PLOT_FONT = { family: "system-ui, sans-serif", size: 11.5, color: "#5b6675" };
-const PLOT_AXIS = { gridcolor: "#eceef1", zeroline: false };
+const PLOT_AXIS = { gridcolor: "#eceef1", zeroline: false, ticklabelstandoff: 3 };
 
 function drawCharts(run) {
   for (const chart of run.charts) {
-    const axis = (own) => ({ ...PLOT_AXIS, automargin: true, visible: chart.traces.length > 0, ...own });
+    const axis = (own) => ({
+      ...PLOT_AXIS, ...own, automargin: true, visible: chart.traces.length > 0,
+      title: { ...own.title, font: { size: 12 }, standoff: 8 },
+    });
     const layout = {
       font: PLOT_FONT,
       margin: { l: 56, r: 8, t: 24, b: 40 },

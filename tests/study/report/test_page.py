@@ -1,0 +1,233 @@
+"""report.html in real, headless Chromium."""
+
+import json
+import os
+import re
+import shutil
+from urllib.parse import urlencode
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from bridge.settings import Settings
+from bridge.snapshot import Snapshot
+from channel.poses import Poses
+from cosim_io import InputError
+from study import write_report
+from study.report import page as page_module
+from study.report import thinning
+from study.report.style import OSM_CREDIT, STATE_LABELS
+from tests.bridge.made_up_runs import links_between, open_folder, random_snapshots, write_run
+
+BOLD, SCRIPT = "<b>x</b>", "</script><img src=//127.0.0.1:9/ onerror=alert(1)>"
+NAMES = [BOLD, SCRIPT, "=1+1", "a&b #{{7}}", "Straße"]
+PLACES_M = np.array([(0, 0, 1.5), (200, 200, 1.5), (100, 100, 1.5), (0, 200, 1.5), (180, 20, 1.5)])
+STEPS = 25
+WAIT_MS = 120_000
+
+
+def reciprocal(snapshot):
+    """As in a real run, only power and FER differ on the way back."""
+    for values in snapshot.links.psi[1:]:
+        values[1::2] = values[::2]
+    return snapshot
+
+
+def standing_snapshots():
+    """Node 2 is in the middle. The last pair never has a row, and the first none in step 3."""
+    random = np.random.default_rng(0)
+    for step in range(STEPS):
+        poses = Poses.of(NAMES, PLACES_M, time_s=round(100 + 0.12 * step, 9))
+        first, second = (ends[int(step == 3) : -1] for ends in np.triu_indices(len(NAMES), 1))
+        links = links_between(poses, first, second, random)
+        yield reciprocal(Snapshot(poses, links, {"links": 0.2 if step == 5 else 0.01}))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = (
+        os.environ.get("PSILINK_TEST_CHROMIUM", "chromium"),
+        "chromium-browser",
+        "google-chrome",
+    )
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture(scope="module")
+def watched_tab(browser):
+    tab, complaints = browser.new_page(viewport={"width": 1300, "height": 800}, offline=True), []
+    tab.set_default_timeout(WAIT_MS)
+    expect.set_options(timeout=WAIT_MS)
+    tab.on("console", lambda message: message.type == "error" and complaints.append(message.text))
+    tab.on("pageerror", lambda error: complaints.append(error.stack))
+    tab.on("dialog", lambda dialog: (complaints.append("a dialog"), dialog.dismiss()))
+    own = re.compile(r"data:|file:.*\.html")
+    tab.on("request", lambda request: own.match(request.url) or complaints.append(request.url))
+    return tab, complaints
+
+
+@pytest.fixture
+def visit(watched_tab):
+    """Opens a page; any console error or request for another resource fails the test."""
+    tab, complaints = watched_tab
+
+    def visit(path, **address):
+        if not tab.url.startswith(path.as_uri()):
+            tab.goto(path.as_uri())
+            tab.wait_for_selector("body[data-ready]")
+        # The page handles the event before this later listener hears of it.
+        script = """hash => new Promise(done => {
+            addEventListener("hashchange", () => done(), { once: true }); location.hash = hash;
+        })"""
+        tab.evaluate(script, urlencode({**address, "visit": os.urandom(4).hex()}))
+        return tab
+
+    complaints.clear()
+    yield visit
+    assert not complaints
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    write_run(folder, standing_snapshots(), Settings(tracks=[folder / "<i>drive.csv"]))
+    return write_report(folder)
+
+
+def number(tab, selector):
+    return float(tab.inner_text(selector).replace("−", "-").replace("∞", "inf"))
+
+
+def assert_shows(tab, links, step, tx, rx):
+    tab.fill("#slider", str(step))
+    time_s = float(tab.inner_text("#clock").split()[0])
+    (row,) = links[
+        np.isclose(links.time_s, time_s) & (links.tx == tx) & (links.rx == rx)
+    ].itertuples()
+    assert number(tab, "#value-fer") == pytest.approx(row.fer, rel=0.0051)
+    for name, recorded in {
+        "power": row.rx_power_dbm,
+        "delay_spread": row.delay_spread_ns,
+        "k_factor": row.k_factor_db,
+        "doppler_max": row.doppler_max_hz,
+        "los_doppler": row.los_doppler_hz,
+    }.items():
+        assert number(tab, f"#value-{name}") == pytest.approx(recorded, abs=0.051)
+    state = tab.inner_text("#state")
+    assert state.startswith(f"{STATE_LABELS[row.state]}, {row.distance_m:.1f} m")
+    assert ("clamped" in state) == row.clamped
+
+
+def test_a_picked_pair_shows_the_recorded_values_both_ways(visit, report):
+    tab, links = visit(report), pd.read_parquet(report.parent / "links.parquet")
+    tab.select_option("#from", label=SCRIPT)
+    tab.select_option("#to", label=BOLD)
+    for step in (0, 7, 8, 9, STEPS - 1):
+        assert_shows(tab, links, step, SCRIPT, BOLD)
+    tab.click("#swap")
+    for step in (1, 7):
+        assert_shows(tab, links, step, BOLD, SCRIPT)
+    tab.fill("#slider", "3")
+    assert number(tab, "#value-fer") == 1 and "no row" in tab.inner_text("#state")
+
+    recorded = links[(links.tx == BOLD) & (links.rx == SCRIPT)]
+    curves = tab.evaluate("document.getElementById('series').data.map(trace => trace.y ?? null)")
+    assert curves[4].pop(3) is None and curves[5].pop(3) == 1
+    np.testing.assert_allclose(curves[4], recorded.rx_power_dbm, atol=0.051)
+    np.testing.assert_allclose(curves[5], recorded.fer, rtol=0.0051)
+
+
+def test_it_plays_to_the_end_and_the_map_follows(visit, report):
+    tab = visit(report, t=100)
+    before = tab.evaluate("document.getElementById('map').toDataURL()")
+    tab.select_option("#speed", "4")
+    tab.click("#play")
+    expect(tab.locator("#clock")).to_have_text("102.88 s")
+    expect(tab.locator("#play")).to_have_text("Play")
+    assert tab.evaluate("document.getElementById('map').toDataURL()") != before
+
+
+def test_a_click_on_a_vehicle_lists_its_links_with_ids_as_text(visit, report):
+    tab, links = visit(report, t=100), pd.read_parquet(report.parent / "links.parquet")
+    tab.click("#map")
+    assert tab.inner_text("#vehicle-id") == NAMES[2]
+    listed = tab.locator("#vehicle-links td:first-child").all_text_contents()
+    assert listed[0] == NAMES[4] and set(listed) == set(NAMES) - {NAMES[2]}
+    tab.get_by_role("cell", name=BOLD).click()
+    assert_shows(tab, links, 2, NAMES[2], BOLD)
+    assert tab.inner_text("h1").endswith("<i>drive")
+    assert tab.locator("b, i, img").count() == 0
+
+
+def test_the_address_names_a_view(visit, report):
+    tab = visit(report, t=101.25, **{"from": NAMES[3], "to": NAMES[4]})
+    assert tab.inner_text("#clock") == "101.20 s"
+    assert tab.locator("#ends option:checked").all_text_contents() == NAMES[3:]
+    assert number(tab, "#value-fer") == 1
+
+
+def test_it_has_the_statistics_and_says_what_was_run(visit, report):
+    tab, links = visit(report), pd.read_parquet(report.parent / "links.parquet")
+    text = " ".join(tab.inner_text("body").split())
+    delivered = (1 - links.fer).sum() / (STEPS * 5 * 4)
+    for words in (
+        f"{delivered:.1%} delivered",
+        f"{links.clamped.mean():.1%} of links clamped",
+        "simulated: made up for a test",
+        f"1 of {STEPS} steps took longer than 120 ms",
+        OSM_CREDIT,
+    ):
+        assert words in text
+    assert tab.locator(".chart:has(.trace)").count() == 6
+    assert tab.locator(".notice").count() == 0
+
+
+def test_a_big_run_is_thinned_says_so_and_keeps_true_values(visit, report, tmp_path, monkeypatch):
+    snapshots = map(reciprocal, random_snapshots(list(map(str, range(120))), 8, present=1.0))
+    write_run(tmp_path, snapshots)
+    monkeypatch.setattr(thinning, "_FEW_PAIRS", 1000)
+    monkeypatch.setattr(thinning, "_FEWEST_FRAMES", 4)
+    monkeypatch.setattr(page_module, "MOST_BYTES", report.stat().st_size + 130_000)
+    path = write_report(tmp_path)
+    assert path.stat().st_size <= page_module.MOST_BYTES
+
+    tab, links = visit(path), pd.read_parquet(tmp_path / "links.parquet")
+    assert re.search("Thinned.*one step in 2.*dark vehicles", tab.inner_text(".notice"))
+    assert f"{len(links) // 2:,}" in tab.inner_text("#headline")
+    tx, rx = tab.locator("#ends option:checked").all_text_contents()
+    steps = np.rint((links.time_s[(links.tx == tx) & (links.rx == rx)] - 100) / 0.12).astype(int)
+    assert_shows(tab, links, steps[steps % 2 == 0].iloc[-1] // 2, tx, rx)
+
+
+def test_a_run_that_stopped_before_its_first_step_opens_and_says_so(visit, tmp_path):
+    with pytest.raises(KeyboardInterrupt), open_folder(tmp_path):
+        raise KeyboardInterrupt
+    tab = visit(write_report(tmp_path))
+    tab.click("#play")
+    tab.click("#map")
+    assert "incomplete (interrupted)" in tab.inner_text(".notice")
+
+
+def test_only_the_runs_own_page_is_replaced_unasked(report, tmp_path):
+    mine = tmp_path / "mine.html"
+    mine.write_text("mine")
+    with pytest.raises(InputError, match="--overwrite"):
+        write_report(report.parent, out=mine)
+    assert mine.read_text() == "mine"
+    assert write_report(report.parent, out=mine, overwrite=True).read_bytes() == report.read_bytes()
+    assert write_report(report.parent) == report
+
+
+def test_an_edited_run_json_is_a_message(report, tmp_path):
+    folder = shutil.copytree(report.parent, tmp_path / "run")
+    info = json.loads((folder / "run.json").read_text())
+    del info["table"]
+    (folder / "run.json").write_text(json.dumps(info))
+    with pytest.raises(InputError, match="damaged or was edited: 'table' is missing"):
+        write_report(folder)
