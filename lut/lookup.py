@@ -1,143 +1,131 @@
 """Reading a table at any Ψ′: at the nearest point, or interpolated in logit(FER)."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from channel.arrays import Bools, Floats
-from channel.jit import inlined, kernel
+from channel.arrays import Bools, Floats, Ints
+from channel.jit import lean, lean_inlined
 from channel.psi import Psi
+from channel.simd import Vector, load, maximum, minimum, splat, store, total, where
 from lut.grid import Grid
 
 # Beyond these FERs, 0.1 % and 99 %, more or less power would change nothing that matters.
 _FLOOR_LOGIT = -6.9
 CEILING_LOGIT = 4.6
 
-
-class Surface(NamedTuple):
-    """A table's axes, and logit(FER) at every point."""
-
-    delay_spread_ns: Floats
-    doppler_max_hz: Floats
-    k_factor_db: Floats
-    los_doppler_ratio: Floats
-    rx_power_dbm: Floats
-    logits: Floats
-
-    @classmethod
-    def of(cls, grid: Grid, logits: Floats) -> "Surface":
-        delay, doppler, k_factor, ratio, power = (np.array(axis) for axis in grid.axes)
-        return cls(delay, doppler, k_factor, ratio, power, logits)
+_AXES = 5
+_CORNERS = 16
+"""Of a cell in the four axes before power. They fill one vector, as do 16 links."""
+_IS_UPPER = np.indices((2, 2, 2, 2), np.float32).ravel()
 
 
-def fer_from_logit(logits: Floats) -> Floats:
-    return np.asarray(1 / (1 + np.exp(-logits)))
+class Surface:
+    """logit(FER) at every point of a grid, laid out so that a link reads two cache lines."""
 
+    def __init__(self, grid: Grid, logits: Floats) -> None:
+        self.logits = logits
+        self._grid = grid
+        # An axis of one value gets a twin, so that every link lies in a cell.
+        wide = np.broadcast_to(logits, np.maximum(logits.shape, 2))
+        self._cells = np.array(
+            sliding_window_view(wide, (2, 2, 2, 2), range(4)), np.float32, order="C"
+        )
+        self._lengths = np.array(wide.shape)
+        self._axes = {}
+        for nearest in (False, True):
+            axes = np.zeros((_AXES, max(wide.shape)), np.float32)
+            for row, values in zip(axes, grid.axes, strict=True):
+                row[:] = values[-1]
+                row[: len(values)] = values
+            self._straighten(axes, nearest)
+            self._axes[nearest] = axes
 
-def look_up(surface: Surface, psi: Psi, nearest: bool) -> tuple[Floats, Bools]:
-    """Each link's logit(FER), and whether the table's range decided it."""
-    columns = np.broadcast_arrays(*psi)
-    # One block of one type, so that the kernel is compiled once whatever the caller holds.
-    block = np.array(columns, dtype=np.float64).reshape(len(psi), -1)
-    logits, clamped = np.empty(block.shape[1]), np.empty(block.shape[1], np.bool_)
-    _look_up(surface, block, bool(nearest), logits, clamped)
-    return logits.reshape(columns[0].shape), clamped.reshape(columns[0].shape)
-
-
-@inlined
-def _below(axis: Floats, value: float) -> int:
-    """The start of the interval that holds `value`. Counting beats bisection on short axes."""
-    index = 0
-    for inner in range(1, len(axis) - 1):
-        index += axis[np.uint64(inner)] <= value
-    return index
-
-
-@inlined
-def _share(low: float, high: float, value: float, nearest: bool) -> float:
-    """The weight of an interval's upper end."""
-    if not (high > low and value > low):
-        return 0.0
-    share = min((value - low) / (high - low), 1.0)
-    return 1.0 * (share > 0.5) if nearest else share
-
-
-@inlined
-def _locate(axis: Floats, value: float, nearest: bool) -> tuple[int, float]:
-    index = _below(axis, value)
-    return index, _share(axis[index], axis[min(index + 1, len(axis) - 1)], value, nearest)
-
-
-@inlined
-def _locate_delay(axis: Floats, value: float, nearest: bool) -> tuple[int, float]:
-    """Interpolates in √σ_τ, because the first nanoseconds bring the most diversity."""
-    index = _below(axis, value)
-    low, high = axis[index], axis[min(index + 1, len(axis) - 1)]
-    if nearest:
-        return index, _share(low, high, value, True)
-    return index, _share(math.sqrt(low), math.sqrt(high), math.sqrt(max(value, 0.0)), False)
-
-
-@inlined
-def _locate_k(axis: Floats, value: float, nearest: bool) -> tuple[int, float]:
-    """Between no line of sight and the first finite K, interpolates in K/(K+1)."""
-    if len(axis) == 1 or axis[0] > -math.inf or value >= axis[1]:
-        return _locate(axis, value, nearest)
-    if nearest:
-        return 0, 1.0 * (value >= min(0.0, axis[1]))
-    per_db = -math.log(10) / 10
-    steady, steady_above = 1 / (1 + math.exp(per_db * value)), 1 / (1 + math.exp(per_db * axis[1]))
-    return 0, _share(0.0, steady_above, steady, False)
-
-
-@inlined
-def _between(logits: Floats, at: int, step: int, share: float) -> float:
-    low: float = logits[np.uint64(at)]
-    high: float = logits[np.uint64(at + step)]
-    return low + share * (high - low)
-
-
-@kernel
-def _look_up(surface: Surface, psi: Floats, nearest: bool, out: Floats, clamped: Bools) -> None:
-    delays, dopplers, k_factors, ratios, powers, table = surface
-    logits = table.ravel()
-    ratio_stride = len(powers)
-    k_stride = ratio_stride * len(ratios)
-    doppler_stride = k_stride * len(k_factors)
-    delay_stride = doppler_stride * len(dopplers)
-    for link in range(len(out)):
-        power, delay, doppler, k_factor = psi[0, link], psi[1, link], psi[2, link], psi[3, link]
-        ratio = abs(psi[4, link]) / doppler if doppler > 0 else 0.0
-        d, d_share = _locate_delay(delays, delay, nearest)
-        f, f_share = _locate(dopplers, doppler, nearest)
-        k, k_share = _locate_k(k_factors, k_factor, nearest)
-        r, r_share = _locate(ratios, ratio, nearest)
-        p, p_share = _locate(powers, power, nearest)
-        first = d * delay_stride + f * doppler_stride + k * k_stride + r * ratio_stride + p
-        # A step is taken only where it has weight, which also keeps to an axis of one value.
-        d_step, f_step = delay_stride * (d_share > 0), doppler_stride * (f_share > 0)
-        k_step, r_step = k_stride * (k_share > 0), ratio_stride * (r_share > 0)
-        p_step = int(p_share > 0)
-        logit = 0.0
-        for corner in range(8):
-            at = first + (corner & 1) * d_step + (corner >> 1 & 1) * f_step + (corner >> 2) * k_step
-            weight = d_share if corner & 1 else 1 - d_share
-            weight *= f_share if corner & 2 else 1 - f_share
-            weight *= k_share if corner & 4 else 1 - k_share
-            low = _between(logits, at, p_step, p_share)
-            high = _between(logits, at + r_step, p_step, p_share)
-            logit += weight * (low + r_share * (high - low))
-        out[link] = logit
+    def look_up(self, psi: Psi, nearest: bool) -> tuple[Floats, Bools]:
+        """Each link's logit(FER), and whether the table's range decided it."""
+        shape = np.broadcast(*psi).shape
+        count = math.prod(shape)
+        block = np.zeros((_AXES + 1, count + -count % _CORNERS), np.float32)
+        delay, doppler, k_factor, ratio, power, logits = block[:, :count]
+        with np.errstate(all="ignore"):
+            for row, values in zip((power, delay, doppler, k_factor, ratio), psi, strict=True):
+                row.reshape(shape)[...] = values
+            np.divide(np.abs(ratio), np.where(doppler > 0, doppler, np.inf), out=ratio)
+            milder, harsher = self._beyond(delay, doppler, k_factor)
+            self._straighten(block, nearest)
+        scratch = np.empty((_AXES + 1, _CORNERS), np.float32)
+        _interpolate(self._cells, self._axes[nearest], self._lengths, nearest, block, scratch)
 
         # Off the grid, a link counts as clamped unless its FER is saturated in the direction in
         # which the true value lies. Large spreads can spoil a link however strong it is.
-        harsher = (delay > delays[-1]) | (doppler > dopplers[-1]) | (k_factor < k_factors[0])
-        harsher |= power < powers[0]
-        milder = (delay < delays[0]) | (doppler < dopplers[0]) | (k_factor > k_factors[-1])
-        lost, clear = logit >= CEILING_LOGIT, logit <= _FLOOR_LOGIT
-        clamped[link] = (
-            (harsher & (not lost))
-            | (milder & (not lost) & (not clear))
-            | ((power > powers[-1]) & (not clear))
+        powers = self._grid.rx_power_dbm
+        arrives, fails = logits < CEILING_LOGIT, logits > _FLOOR_LOGIT
+        clamped = arrives & (harsher | (power < powers[0]) | (milder & fails))
+        clamped |= fails & (power > powers[-1])
+        return logits.reshape(shape), clamped.reshape(shape)
+
+    def _beyond(self, delay: Floats, doppler: Floats, k_factor: Floats) -> tuple[Bools, Bools]:
+        delays, dopplers, k_factors, *_ = self._grid.axes
+        return (
+            (delay < delays[0]) | (doppler < dopplers[0]) | (k_factor > k_factors[-1]),
+            (delay > delays[-1]) | (doppler > dopplers[-1]) | (k_factor < k_factors[0]),
         )
+
+    def _straighten(self, rows: Floats, nearest: bool) -> None:
+        """Change to coordinates in which logit(FER) is about linear.
+
+        These are √σ_τ, since the first nanoseconds bring the most diversity, and K/(K+1) between
+        no line of sight and the first finite K, which it puts 1 dB apart.
+        """
+        delay, k_factor = rows[0], rows[2]
+        if not nearest:
+            np.sqrt(np.maximum(delay, 0), out=delay)
+        lowest, *others = self._grid.k_factor_db
+        if lowest == -math.inf:
+            first = others[0] if others else 0.0
+            if nearest:
+                share = k_factor >= min(first, 0)
+            else:
+                inverse = np.exp(np.float32(-math.log(10) / 10) * k_factor)
+                share = np.minimum((1 + 10 ** (-max(first, -300) / 10)) / (1 + inverse), 1)
+            k_factor[:] = np.maximum(k_factor, first) + share - 1
+
+
+def fer_from_logit(logits: Floats) -> Floats:
+    # In double precision, a FER near 1 keeps its distance from it.
+    return np.asarray(1 / (1 + np.exp(-logits).astype(np.float64, copy=False)))
+
+
+@lean_inlined
+def _locate(axis: Floats, length: int, value: Vector) -> tuple[Vector, Vector]:
+    """The interval that holds each value, and the weight of its upper end."""
+    index, low, high = splat(0), splat(axis[0]), splat(axis[1])
+    for inner in range(1, length - 1):
+        above = value >= axis[inner]
+        index = where(above, inner, index)
+        low, high = where(above, axis[inner], low), where(above, axis[inner + 1], high)
+    return index, minimum(maximum((value - low) / maximum(high - low, 1e-9), 0), 1)
+
+
+@lean
+def _interpolate(
+    cells: Floats, axes: Floats, lengths: Ints, nearest: bool, block: Floats, scratch: Floats
+) -> None:
+    """`block` has a row for each axis, and one for the result."""
+    count = block.shape[1]
+    for first in range(0, count, _CORNERS):
+        place = splat(0)
+        for axis in range(_AXES):
+            index, share = _locate(axes[axis], lengths[axis], load(block, axis * count + first))
+            place = place * (lengths[axis] - (axis < _AXES - 1)) + index
+            store(scratch, axis * _CORNERS, where(share > 0.5, 1, 0) if nearest else share)
+        store(scratch, _AXES * _CORNERS, place)
+        for link in range(_CORNERS):
+            at = int(scratch[_AXES, link]) * _CORNERS
+            weaker, stronger = load(cells, at), load(cells, at + _CORNERS)
+            corners = weaker + (stronger - weaker) * scratch[_AXES - 1, link]
+            for axis in range(_AXES - 1):
+                is_upper = load(_IS_UPPER, axis * _CORNERS)
+                corners = corners * abs(1 - is_upper - scratch[axis, link])
+            block[_AXES, first + link] = total(corners)

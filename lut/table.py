@@ -16,7 +16,7 @@ from cosim_io.writing import atomic_path
 from lut.curves import confidence_interval, fill_logits
 from lut.frame_format import FrameFormat, Origin
 from lut.grid import MAX_POINTS, Grid
-from lut.lookup import Surface, fer_from_logit, look_up
+from lut.lookup import Surface, fer_from_logit
 
 FORMAT = "psilink-table"
 VERSION = 1
@@ -53,7 +53,7 @@ class FerTable:
     @cached_property
     def surface(self) -> Surface:
         """The table in the form that the look-up reads."""
-        return Surface.of(self.grid, fill_logits(self.grid, self.frames, self.errors))
+        return Surface(self.grid, fill_logits(self.grid, self.frames, self.errors))
 
     @property
     def fer(self) -> Floats:
@@ -66,7 +66,7 @@ class FerTable:
 
     def look_up(self, psi: Psi, nearest: bool = False) -> tuple[Floats, Bools]:
         """Each link's FER, and whether it had to be held to the table's range."""
-        logits, clamped = look_up(self.surface, psi, nearest)
+        logits, clamped = self.surface.look_up(psi, nearest)
         return fer_from_logit(logits), clamped
 
     def save(self, path: Path, *, overwrite: bool = False) -> None:

@@ -14,7 +14,7 @@ from channel.psi import Psi
 from cosim_io.errors import InputError
 from lut.curves import MAX_LOGIT, MIN_LOGIT
 from lut.frame_format import frame_format
-from lut.lookup import CEILING_LOGIT, fer_from_logit, look_up
+from lut.lookup import CEILING_LOGIT, fer_from_logit
 from lut.table import FerTable
 
 SHIPPED_FOLDER = Path(__file__).parent / "tables"
@@ -56,8 +56,8 @@ class TableSet:
             return self.table(rate_mbps, frame_bytes).look_up(psi, nearest)
         above = min(max(bisect_left(sizes, frame_bytes), 1), len(sizes) - 1)
         short, long = sizes[above - 1], sizes[above]
-        at_short, clamped_short = look_up(self._table(rate_mbps, short).surface, psi, nearest)
-        at_long, clamped_long = look_up(self._table(rate_mbps, long).surface, psi, nearest)
+        at_short, clamped_short = self._table(rate_mbps, short).surface.look_up(psi, nearest)
+        at_long, clamped_long = self._table(rate_mbps, long).surface.look_up(psi, nearest)
         share = math.log(frame_bytes / short) / math.log(long / short)
         rise = at_long - at_short
         if not 0 < share < 1:
@@ -76,10 +76,10 @@ class TableSet:
 
         That is the table's lowest power if it does not reach so far down.
         """
-        surface = self._table(rate_mbps, self._sizes_at(rate_mbps, 100)[0]).surface
-        decodes = (surface.logits < CEILING_LOGIT).any(axis=(0, 1, 2, 3))
+        table = self._table(rate_mbps, self._sizes_at(rate_mbps, 100)[0])
+        decodes = (table.surface.logits < CEILING_LOGIT).any(axis=(0, 1, 2, 3))
         first = int(np.argmax(decodes)) if decodes.any() else len(decodes)
-        return float(surface.rx_power_dbm[max(first - 1, 0)])
+        return table.grid.rx_power_dbm[max(first - 1, 0)]
 
     def _table(self, rate_mbps: float, frame_bytes: int) -> FerTable:
         if self._own:
