@@ -1,5 +1,6 @@
 """What a server offers: how it starts a session, and what holds for all of them."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 from importlib import metadata
@@ -17,6 +18,8 @@ from bridge.settings import Settings
 from bridge.world import load_surroundings
 from cosim_io.toml_reading import validate
 from lut.frame_format import Origin
+
+_log = logging.getLogger(__name__)
 
 
 class Offer:
@@ -63,6 +66,8 @@ class Offer:
         run = Recording(folder)
         offer = cls.fed(run.settings, partial(feeds.recorded, run, duration_s), realtime)
         offer.description.recorded = True
+        if not run.info.get("complete"):
+            _log.warning("The run in %s is incomplete, and plays as far as it got.", folder)
         # The recorded FER came from the table of that day, which may not be the one shipped now.
         if origin := run.info.get("table", {}).get("origin"):
             offer.description.table.CopyFrom(_table(validate(Origin, origin, str(folder))))

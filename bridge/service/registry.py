@@ -97,9 +97,13 @@ class Registry:
     def close(self) -> None:
         self._is_closed = True
         self._is_ready.set()
+        self._free_all()  # These need not wait for one that is still loading its map.
         with self._admitting:
-            for session in self.sessions:
-                self.free(session, _STOPPING)
+            self._free_all()
             if self._prepared:
                 self._prepared.close()
                 self._prepared = None
+
+    def _free_all(self) -> None:
+        for session in self.sessions:
+            self.free(session, _STOPPING)

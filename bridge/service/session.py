@@ -118,7 +118,7 @@ class Session(ABC):
             return 0.0 if self._driver_calls else time.monotonic() - self._driver_seen_at
 
     def close(self, fault: str | None = None) -> None:
-        """Stop the simulation. Watchers are told of a `fault`; without one their streams just end."""
+        """Stop the simulation. Watchers are told of a `fault`, or else their streams end."""
         code = StatusCode.ABORTED if fault else StatusCode.OUT_OF_RANGE
         self._end(Refusal(code, fault or "The driver has closed the session."))
         self._closed.set()

@@ -17,9 +17,10 @@ FrameFormat = tuple[float, int]
 
 @dataclass(frozen=True)
 class Nodes:
-    """One entry per node, but for `entered` and `left`: the ids new and gone since the last snapshot.
+    """One entry per node.
 
     Attributes:
+        entered, left: the ids that are new, and gone, since the last snapshot that was received.
         kind: "car", "truck", "bus", "tram", "bicycle", "person" or "rsu".
         position_m, velocity_mps: shape (n, 3), the antenna's.
     """

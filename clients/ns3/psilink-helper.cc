@@ -99,6 +99,8 @@ void PsilinkHelper::Step(double timeS)
             }
             Move(node, nodes, place);
             places[PeekPointer(node->GetObject<MobilityModel>())] = place;
+        } else {
+            RemoveNode(nodes.ids(place));
         }
     }
     m_links->Update(snapshot, std::move(places));

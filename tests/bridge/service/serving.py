@@ -1,0 +1,97 @@
+"""A real server in the test's process, fed with snapshots that the test makes up."""
+
+import subprocess
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from bridge.client import Client, ServiceError
+from bridge.service.access import Access
+from bridge.service.feeds import Feed
+from bridge.service.offer import Offer
+from bridge.service.server import Server
+from bridge.settings import Settings
+from bridge.snapshot import Snapshot
+from channel.poses import NodeKind, Poses
+from tests.bridge.made_up_runs import FRAME, links_between, random_snapshots
+
+NAMES = ["a", "bb", "=c", "bus 4", "Straßenbahn", "person:0", "0"]
+START_S = 100.0
+
+
+def made_up(steps=20):
+    return list(random_snapshots(NAMES, steps))
+
+
+def everyone_in_reach(count):
+    random = np.random.default_rng(0)
+    poses = Poses.of([f"v{n}" for n in range(count)], random.uniform(0, 500, (count, 3)))
+    return Snapshot(poses, links_between(poses, *np.triu_indices(count, 1), random))
+
+
+class Feeds:
+    """Opens a feed for each session, and counts those that are open."""
+
+    def __init__(self, snapshots):
+        self.snapshots = snapshots if callable(snapshots) else lambda: snapshots
+        self.open = 0
+
+    @contextmanager
+    def __call__(self):
+        self.open += 1
+        try:
+            yield Feed(FRAME, iter(self.snapshots()))
+        finally:
+            self.open -= 1
+
+
+def offer_of(snapshots, realtime=False, **settings):
+    feeds = snapshots if isinstance(snapshots, Feeds) else Feeds(snapshots)
+    return Offer.fed(Settings(**settings), feeds, realtime)
+
+
+@contextmanager
+def connected(offer, **options):
+    with Server(offer, Access(), **options) as server, Client(server.address) as client:
+        yield client
+
+
+@contextmanager
+def refused(code, match):
+    with pytest.raises(ServiceError, match=match) as caught:
+        yield
+    assert caught.value.code == code
+
+
+def wait_until(condition, timeout_s=60):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+
+
+def assert_received(received, snapshot):
+    """Everything that a client can ask for equals the engine's snapshot, bit for bit."""
+    nodes, poses, links = received.nodes, snapshot.poses, received.links
+    assert received.valid_from_s == poses.time_s
+    assert nodes.ids == poses.ids
+    assert list(nodes.kind) == [NodeKind(kind).name.lower() for kind in poses.kind]
+    for name in ("position_m", "velocity_mps", "heading_deg", "equipped", "tx_power_dbm"):
+        assert_array_equal(getattr(nodes, name), getattr(poses, name))
+    columns = vars(links) | vars(links.details) | links.psi._asdict()
+    states = ["los", "vehicle", "foliage", "building"]
+    columns["state"] = [states.index(word) for word in columns["state"]]
+    for name, expected in snapshot.links._asdict().items():
+        assert_array_equal(columns[name], expected, err_msg=name)
+
+
+def make_certificate(folder):
+    """As docs/service.md does it."""
+    files = {"certificate": folder / "cert.pem", "key": folder / "key.pem"}
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -days 365 -subj /CN=psilink"
+    command += " -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem"
+    subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+    return files

@@ -1,0 +1,42 @@
+// Uses the client as the Veins plug-in does, and prints one line for each snapshot:
+//   <links>,<power from the first node to the last>,<its FER at 100 bytes>,<and at 1000 bytes>
+// Arguments: the address, how many nodes to push in a row 50 m apart (0 steps instead), and
+// optionally a certificate.
+
+#include "psilink/client.h"
+
+#include <iomanip>
+#include <iostream>
+
+int main(int argc, char* argv[])
+try {
+    psilink::ServerOptions server;
+    server.address = argv[1];
+    server.caFile = argc > 3 ? argv[3] : "";
+    server.connectTimeoutS = 5;
+    psilink::Client client(server);
+
+    psilink::v1::Poses poses;
+    for (int node = 0; node < std::stoi(argv[2]); ++node) {
+        psilink::v1::Pose* pose = poses.add_nodes();
+        pose->set_id(std::to_string(node));
+        pose->mutable_antenna_m()->set_x(50 * node);
+        pose->mutable_antenna_m()->set_z(1.5);
+    }
+    for (int step = 0; step < 3; ++step) {
+        const double timeS = client.session().start_time_s() + 0.12 * step;
+        const auto snapshot = poses.nodes().empty() ? client.Step(timeS) : client.Push(timeS, poses);
+        if (!snapshot) {
+            break;
+        }
+        const auto& ids = snapshot->message().nodes().ids();
+        const int link = snapshot->FindLink(snapshot->FindNode(*ids.begin()),
+                                            snapshot->FindNode(*ids.rbegin()));
+        std::cout << std::setprecision(9) << snapshot->message().links().tx_size() << ','
+                  << snapshot->RxPowerDbm(link) << ',' << client.Fer({6, 100})->Get(link) << ','
+                  << client.Fer({6, 1000})->Get(link) << '\n';
+    }
+} catch (const psilink::Error& error) {
+    std::cerr << error.what() << '\n';
+    return 1;
+}
