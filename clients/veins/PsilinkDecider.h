@@ -1,0 +1,30 @@
+// Reception by the served FER. Internal to PsilinkPhy.
+#pragma once
+
+#include "PsilinkManager.h"
+
+#include "veins/modules/phy/Decider80211p.h"
+
+namespace psilink {
+
+/// The served FER alone stands for noise and fading; Veins' curves add only interference.
+class PsilinkDecider : public veins::Decider80211p {
+public:
+    using Decider80211p::Decider80211p;
+
+    void setManager(PsilinkManager* value) { manager = value; }
+
+    /// The FER of the frame that the PHY hands over next.
+    void expect(double fer) { arrivingFer = fer; }
+
+protected:
+    omnetpp::simtime_t processNewSignal(veins::AirFrame* frame) override;
+    veins::DeciderResult* checkIfSignalOk(veins::AirFrame* frame) override;
+
+private:
+    PsilinkManager* manager = nullptr;
+    double arrivingFer = 1;
+    double lockedFer = 1;
+};
+
+} // namespace psilink
