@@ -1,1 +1,2 @@
 from .report.page import write_report as write_report
+from .sweep.running import run_study as run_study

@@ -10,6 +10,7 @@ import pytest
 
 from cosim_cli.executors import open_executor
 from cosim_io.errors import InputError, PsilinkError
+from tests.waiting import wait_until
 
 ROOT = Path(__file__).parents[2]
 
@@ -30,13 +31,6 @@ def work_for_long(marker):
         time.sleep(300)
     finally:
         Path(marker).unlink()
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def has_ended(process):

@@ -1,0 +1,45 @@
+"""`psilink study`: every combination of settings, over several seeds."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim_cli.executors import SchedulerOption, WorkersOption, open_executor
+from cosim_cli.progress_bar import progress_bar
+
+
+def command(
+    study: Annotated[
+        str, typer.Argument(metavar="STUDY.toml", help="A study file, or the word `example`.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for the results (out/study-NAME)."),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Drop runs in DIR that are not of this study.")
+    ] = False,
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
+) -> None:
+    """Run every combination of settings over several seeds, and compare them.
+
+    The same command resumes an interrupted study, and repeats the runs that failed.
+    """
+    from study.sweep.outputs import summary_lines
+    from study.sweep.running import compare
+    from study.sweep.study_file import read_study
+
+    plan = read_study(study)
+    out = out or Path("out", f"study-{plan.path.stem}")
+    try:
+        with open_executor(scheduler, workers) as executor, progress_bar("Runs") as progress:
+            comparison = compare(plan, out, executor, overwrite, progress)
+    except KeyboardInterrupt:
+        print("Interrupted. The same command resumes the study.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    print(*summary_lines(comparison, out), sep="\n")
+    if comparison.errors:
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""Studies: every combination of settings over several seeds, and how they compare."""

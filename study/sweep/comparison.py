@@ -1,0 +1,104 @@
+"""The runs of a study side by side: one row each, and means over seeds with 95 % intervals."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from scipy.special import stdtrit
+
+from channel.arrays import Floats, Ints
+from study.sweep.measures import MEASURES, Outcome
+from study.sweep.study_file import Combination, Run, Study
+
+VERSION = 1
+
+
+class Estimate(NamedTuple):
+    """`seeds` counts those that gave a value. With fewer than two, `low` and `high` are NaN."""
+
+    mean: Floats
+    low: Floats
+    high: Floats
+    seeds: Ints
+
+
+def over_seeds(values: Floats, most: float = np.inf) -> Estimate:
+    """Student's interval along the first axis, leaving NaN out, and cut at 0 and at `most`."""
+    seeds = np.isfinite(values).sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.nansum(values, axis=0) / seeds
+        variance = np.nansum((values - mean) ** 2, axis=0) / (seeds - 1)
+        margin = stdtrit(seeds - 1, 0.975) * np.sqrt(variance / seeds)
+    return Estimate(mean, np.maximum(mean - margin, 0), np.minimum(mean + margin, most), seeds)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    study: Study
+    outcomes: Mapping[Run, Outcome]
+    errors: Mapping[Run, str]
+
+    @cached_property
+    def measures(self) -> dict[str, dict[Combination, Estimate]]:
+        return {
+            name: {
+                combination: over_seeds(
+                    np.array([one.measures.get(name) for one in self._of(combination)], float),
+                    1 if measure.is_share else np.inf,
+                )
+                for combination in self.study.combinations
+            }
+            for name, measure in MEASURES.items()
+        }
+
+    @cached_property
+    def delivery(self) -> dict[Combination, tuple[Floats, Estimate]]:
+        """Distances and delivery ratios, for the combinations that have a finished run."""
+        return {
+            combination: (
+                np.array(outcomes[0].distance_m),
+                over_seeds(np.array([one.delivery_ratio for one in outcomes], float), 1),
+            )
+            for combination in self.study.combinations
+            if (outcomes := self._of(combination))
+        }
+
+    def results(self) -> pa.Table:
+        runs = self.study.runs
+        found = [self.outcomes[run].measures if run in self.outcomes else {} for run in runs]
+        columns = self._label_columns([run.combination for run in runs])
+        columns["seed"] = [run.seed for run in runs]
+        columns |= {name: pa.array([f.get(name) for f in found], pa.float64()) for name in MEASURES}
+        columns["error"] = pa.array([self.errors.get(run) for run in runs], pa.string())
+        return pa.table(columns, metadata={"psilink_study_version": str(VERSION)})
+
+    def summary(self) -> pa.Table:
+        rows = [(one, name) for one in self.study.combinations for name in MEASURES]
+        columns = self._label_columns([one for one, _ in rows])
+        columns["measure"] = [name for _, name in rows]
+        return _with_estimates(columns, [self.measures[name][one] for one, name in rows])
+
+    def delivery_summary(self) -> pa.Table:
+        curves = self.delivery
+        columns = self._label_columns([one for one in curves for _ in curves[one][0]])
+        columns["distance_m"] = np.concatenate([distance_m for distance_m, _ in curves.values()])
+        return _with_estimates(columns, [estimate for _, estimate in curves.values()])
+
+    def _of(self, combination: Combination) -> list[Outcome]:
+        runs = (Run(combination, seed) for seed in self.study.seeds)
+        return [self.outcomes[run] for run in runs if run in self.outcomes]
+
+    def _label_columns(self, combinations: Sequence[Combination]) -> dict[str, Any]:
+        return {
+            axis.key: [axis.labels[one[place]] for one in combinations]
+            for place, axis in enumerate(self.study.axes)
+        }
+
+
+def _with_estimates(columns: dict[str, Any], estimates: Sequence[Estimate]) -> pa.Table:
+    for name, parts in zip(Estimate._fields, zip(*estimates, strict=True), strict=True):
+        columns[name] = pa.array(np.hstack(parts), from_pandas=True)
+    return pa.table(columns)

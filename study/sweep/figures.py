@@ -1,0 +1,138 @@
+"""A study's figures. The first varied key runs along the x axis, the second picks the colour."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from study.report.style import SERIES_COLOURS
+from study.sweep.comparison import Comparison
+from study.sweep.measures import MEASURES
+from study.sweep.study_file import Axis, Combination, Study, describe, label_text
+
+MOST_PANELS = 12
+
+_MARKERS = "osD^vPX"
+_DASHES = ("-", "--", "-.", ":")
+_MOST_TICKS = 12
+_MOST_IN_LEGEND = 16
+_NO_AXIS = Axis("", [None], [""])
+
+
+def figures(comparison: Comparison) -> Iterator[tuple[str, Figure]]:
+    """Each with its name. A measure of which no run gave a value gets none."""
+    yield "delivery_by_distance", _delivery_figure(comparison)
+    for name, measure in MEASURES.items():
+        has_values = any(estimate.seeds for estimate in comparison.measures[name].values())
+        if measure.is_drawn and has_values and comparison.study.axes:
+            yield name, _measure_figure(comparison, name)
+
+
+def omits_panels(study: Study) -> bool:
+    return math.prod(len(axis.values) for axis in study.axes[1:]) > MOST_PANELS
+
+
+def _delivery_figure(comparison: Comparison) -> Figure:
+    study = comparison.study
+    series = [*study.axes, _NO_AXIS][0]
+    figure, panels = _panels(study, 1)
+    for rest, axes in panels.items():
+        for index in range(len(series.values)):
+            if curve := comparison.delivery.get((index, *rest)[: len(study.axes)]):
+                distance_m, ratio = curve
+                style = _style(series, index) | {"marker": ""}
+                axes.plot(distance_m, ratio.mean, **style)
+                axes.fill_between(
+                    distance_m, ratio.low, ratio.high, color=style["color"], alpha=0.18, lw=0
+                )
+        axes.set(xlabel="distance (m)", ylabel="delivery ratio", ylim=(0, 1.02))
+    axes.set_xlim(left=0)
+    return _finished(figure, series, marker="")
+
+
+def _measure_figure(comparison: Comparison, name: str) -> Figure:
+    study = comparison.study
+    along, series = [*study.axes, _NO_AXIS][:2]
+    is_number = type(along.labels[0]) in (int, float)
+    places = np.array(along.labels, float) if is_number else np.arange(len(along.labels))
+    order = np.argsort(places)
+    line = {} if is_number else {"linestyle": ""}
+    figure, panels = _panels(study, 2)
+    for rest, axes in panels.items():
+        for index in range(len(series.values)):
+            chosen = [(at, index, *rest)[: len(study.axes)] for at in order]
+            mean, low, high, _ = np.array([comparison.measures[name][one] for one in chosen]).T
+            # Numbers stay where they are; categories stand side by side.
+            aside = 0 if is_number else 0.5 * ((index + 0.5) / len(series.values) - 0.5)
+            margins = np.maximum([mean - low, high - mean], 0)
+            style = _style(series, index) | line
+            axes.errorbar(places[order] + aside, mean, margins, capsize=3, **style)
+        axes.set(xlabel=along.key, ylabel=MEASURES[name].label)
+        if len(places) <= _MOST_TICKS or not is_number:
+            texts = [_short(label_text(label)) for label in along.labels]
+            slant: dict[str, Any] = {"rotation": 30, "ha": "right"}
+            axes.set_xticks(places, texts, **(slant if sum(map(len, texts)) > 36 else {}))
+        if not is_number:
+            axes.set_xlim(-0.5, len(places) - 0.5)
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    return _finished(figure, series, **line)
+
+
+def _panels(study: Study, first: int) -> tuple[Figure, dict[Combination, Axes]]:
+    """One for each combination of the keys from `first` on."""
+    rest = study.axes[first:]
+    combinations = itertools.product(*(range(len(axis.values)) for axis in rest))
+    shown = list(itertools.islice(combinations, MOST_PANELS))
+    columns = 2 if len(shown) == 4 else min(len(shown), 3)
+    rows = math.ceil(len(shown) / columns)
+    figure = Figure(figsize=(0.8 + 3.8 * columns, 0.7 + 2.9 * rows), layout="constrained")
+    panels: dict[Combination, Axes] = {}
+    for number, combination in enumerate(shown, start=1):
+        shared = panels.get(shown[0])
+        axes = figure.add_subplot(rows, columns, number, sharex=shared, sharey=shared)
+        parts = zip(rest, combination, strict=True)
+        titles = (describe({axis.key: _short(label_text(axis.labels[i]))}) for axis, i in parts)
+        axes.set_title("\n".join(titles), fontsize="medium")
+        axes.grid(alpha=0.3)
+        axes.spines[["top", "right"]].set_visible(False)
+        panels[combination] = axes
+    return figure, panels
+
+
+def _style(series: Axis, index: int) -> dict[str, Any]:
+    """Marker and dashes differ too, for print in grey."""
+    count = len(series.values)
+    few = count <= len(SERIES_COLOURS)
+    return {
+        "color": SERIES_COLOURS[index] if few else colormaps["viridis"](0.9 * index / count),
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 5,
+        "linestyle": _DASHES[index % len(_DASHES)],
+    }
+
+
+def _finished(figure: Figure, series: Axis, **style: Any) -> Figure:
+    if series.key:
+        listed = range(0, len(series.values), math.ceil(len(series.values) / _MOST_IN_LEGEND))
+        texts = [_short(label_text(series.labels[index])) for index in listed]
+        fitting = int(9 * figure.get_figwidth() / (max(map(len, texts)) + 6))
+        figure.legend(
+            [Line2D([], [], **_style(series, index) | style) for index in listed],
+            texts,
+            title=series.key,
+            loc="outside lower center",
+            ncols=max(fitting, 1),
+            frameon=False,
+        )
+    return figure
+
+
+def _short(text: str) -> str:
+    """The end of a path tells more than its start."""
+    return text if len(text) <= 30 else "…" + text[-29:]
