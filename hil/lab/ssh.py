@@ -4,10 +4,12 @@ import getpass
 import logging
 import os
 import sys
+from pathlib import Path
 
 import paramiko
 
 from cosim_io.errors import InputError, PsilinkError
+from hil.lab.known_hosts import known_keys
 from hil.lab.lab_file import ModemSettings
 from hil.lab.remote_tool import NeedsTerminalError, RemoteTool
 
@@ -59,14 +61,11 @@ class Shell:
     def _client_with_host_keys(self) -> paramiko.SSHClient:
         settings, client = self._settings, paramiko.SSHClient()
         client.set_missing_host_key_policy(_PinnedOrRefused(self.name, settings.host_key))
-        if settings.host_key is None:
-            try:
-                client.load_system_host_keys(settings.known_hosts and str(settings.known_hosts))
-            except (OSError, ValueError, paramiko.hostkeys.InvalidHostKey) as error:
-                raise InputError(
-                    f"Cannot read the known hosts of [{self._role}]: {error}. "
-                    "Mend that file, or give host_key."
-                ) from None
+        path = settings.known_hosts or Path("~/.ssh/known_hosts").expanduser()
+        if settings.host_key is None and (settings.known_hosts or path.exists()):
+            name = settings.host if settings.port == 22 else f"[{settings.host}]:{settings.port}"
+            for key in known_keys(path, name):
+                client.get_host_keys().add(name, key.get_name(), key)
         return client
 
     def _log_in(self, client: paramiko.SSHClient) -> None:

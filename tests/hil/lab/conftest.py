@@ -7,6 +7,7 @@ from tests.hil.lab.stand_ins.sshd import Sshd, find_sshd, new_key
 
 
 def pytest_itemcollected(item):
+    """Called only for the tests in this folder."""
     item.add_marker(pytest.mark.lab)
 
 

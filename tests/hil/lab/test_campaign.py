@@ -16,7 +16,7 @@ from lut import FerTable, Grid
 from tests.conftest import ROOT
 from tests.hil.lab.stand_ins.channel import true_fer
 from tests.hil.lab.stand_ins.modem import NEVER, NOISE_DBM, sender_output
-from tests.hil.lab.stand_ins.sshd import wait_until
+from tests.waiting import wait_until
 
 PRECISION = Precision(errors=50, max_frames=3000)
 ONE_POINT = Grid(delay_spread_ns=50, doppler_max_hz=100, k_factor_db=10, rx_power_dbm=-90)

@@ -22,7 +22,7 @@ import tomli_w
 from tests.hil.lab.stand_ins.channel import HomeMadeEmulator, point_of, true_fer
 from tests.hil.lab.stand_ins.instruments import Rcdat, Vertex, serve
 from tests.hil.lab.stand_ins.modem import MCS, NEVER, Modem, flags, sender_output
-from tests.hil.lab.stand_ins.sshd import wait_until
+from tests.waiting import wait_until
 
 LOSS_BEFORE_DB, LOSS_AFTER_DB = 26, 31
 _HERE = Path(__file__).parent

@@ -4,20 +4,14 @@ import os
 import shutil
 import socket
 import subprocess
-import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import paramiko
 import psutil
 import pytest
 
-
-def wait_until(condition, timeout_s=120):
-    deadline = time.monotonic() + timeout_s
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+from tests.waiting import wait_until
 
 
 def new_key(path, passphrase=""):
@@ -72,6 +66,18 @@ class Sshd:
     def drop_connections(self):
         """The tools that were started over them go on."""
         _kill(self._process.children(recursive=True), only="sshd")
+
+    @contextmanager
+    def frozen(self):
+        """As if the cable were out: connections stay open, and nothing answers."""
+        sessions = self._process.children(recursive=True)
+        for session in sessions:
+            with suppress(psutil.NoSuchProcess):
+                session.suspend()
+        try:
+            yield
+        finally:
+            _kill(sessions)
 
     def stop(self):
         _kill([self._process, *self._process.children(recursive=True)])
