@@ -12,7 +12,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from bridge import recording_format as layout
-from bridge.snapshot import Links, Snapshot
+from bridge.snapshot import Snapshot
 from channel.arrays import Ints
 from channel.frame import Frame
 from cosim_io.csv_writing import spreadsheet_safe
@@ -32,37 +32,38 @@ def tables_of(snapshots: Sequence[Snapshot], frame: Frame) -> dict[str, pa.Table
         "link_rows": [len(snapshot.links.tx) for snapshot in snapshots],
         "step_ms": [1000.0 * snapshot.step_s for snapshot in snapshots],
     }
-    columns = {
-        "links": _link_columns(snapshots, codes, list(ids)),
-        "nodes": _node_columns(snapshots, codes, list(ids), frame),
-        "steps": steps,
+    nodes = _node_columns(snapshots, codes, list(ids), frame)
+    nodes["time_s"] = np.repeat(steps["time_s"], steps["node_rows"])
+    words = pa.array(list(ids), pa.string())
+    links = [_link_batch(*step, words) for step in zip(snapshots, codes, strict=True)]
+    return {
+        "links": pa.Table.from_batches(links),
+        "nodes": pa.table(nodes, layout.NODES),
+        "steps": pa.table(steps, layout.STEPS),
     }
-    columns["links"]["time_s"] = np.repeat(steps["time_s"], steps["link_rows"])
-    columns["nodes"]["time_s"] = np.repeat(steps["time_s"], steps["node_rows"])
-    return {name: pa.table(columns[name], schema) for name, schema in layout.SCHEMAS.items()}
 
 
 def _encode(values: Iterable[Any], known: dict[Any, int]) -> Ints:
     return np.array([known.setdefault(value, len(known)) for value in values], np.int32)
 
 
-def _text(codes: Any, words: Sequence[str]) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(
-        codes.astype(np.int32, copy=False), pa.array(words, pa.string()), safe=False
-    )
+def _text(codes: Any, words: Any) -> pa.Array:
+    if not isinstance(words, pa.Array):
+        words = pa.array(words, pa.string())
+    return pa.DictionaryArray.from_arrays(codes.astype(np.int32, copy=False), words, safe=False)
 
 
-def _link_columns(
-    snapshots: Sequence[Snapshot], codes: list[Ints], ids: list[str]
-) -> dict[str, Any]:
-    columns: dict[str, Any] = {}
-    for name in Links._fields:
-        pieces = [getattr(snapshot.links, name) for snapshot in snapshots]
-        if name in ("tx", "rx"):
-            columns[name] = _text(np.concatenate(list(map(np.take, codes, pieces))), ids)
-        else:
-            columns[name] = np.concatenate(pieces)
-    return {**columns, "state": _text(columns["state"], layout.STATE_NAMES)}
+def _link_batch(snapshot: Snapshot, codes: Ints, ids: pa.Array) -> pa.RecordBatch:
+    """The numbers are not copied."""
+    links = snapshot.links
+    columns = {
+        **links._asdict(),
+        "time_s": np.full(len(links.tx), snapshot.time_s, float),
+        "tx": _text(codes.take(links.tx), ids),
+        "rx": _text(codes.take(links.rx), ids),
+        "state": _text(links.state, layout.STATE_NAMES),
+    }
+    return pa.RecordBatch.from_pydict(columns, layout.LINKS)
 
 
 def _node_columns(
@@ -119,11 +120,14 @@ class ParquetParts:
 def _write_parquet(table: pa.Table, path: Path) -> None:
     # The links' float32 values hardly repeat: trying to shrink them would triple the cost.
     repeating = [field.name for field in table.schema if field.type != pa.float32()]
+    # Nothing is ever null, and saying so saves a third of the time.
+    required = pa.schema(field.with_nullable(False) for field in table.schema)
     pq.write_table(
-        table,
+        pa.Table.from_arrays(table.columns, schema=required),
         path,
-        use_dictionary=repeating,
+        use_dictionary=[field.name for field in table.schema if field.type == layout.TEXT],
         compression=dict.fromkeys(repeating, "snappy"),
+        write_batch_size=2**16,
         write_statistics=["time_s"],
         store_schema=False,
     )

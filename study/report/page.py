@@ -105,7 +105,7 @@ def _headline(run: Recording, statistics: Statistics) -> list[tuple[str, str]]:
         figures.append((f"{statistics.clamped_rows / statistics.rows:.1%}", "of links clamped"))
     figures.append((run.info["table"]["origin"]["kind"], "FER table"))
     if factor := run.info["timing"]["realtime_factor"]:
-        figures.append((f"{factor:,.1f}×", "real time"))
+        figures.append((f"{factor:.3g}×", "real time"))
     return figures
 
 

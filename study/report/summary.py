@@ -24,7 +24,7 @@ def summary_lines(info: Mapping[str, Any]) -> list[tuple[str, str]]:
     if factor := info["timing"]["realtime_factor"]:
         step_ms = info["timing"]["step_ms"]
         text = f"{step_ms['p50']:.1f} ms a step, {step_ms['p95']:.1f} ms at the 95th percentile"
-        lines.append(("Speed", f"{text}; {factor:.1f} times real time"))
+        lines.append(("Speed", f"{text}; {factor:.3g} times real time"))
     return lines
 
 

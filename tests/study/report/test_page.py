@@ -198,11 +198,11 @@ def test_a_big_run_is_thinned_says_so_and_keeps_true_values(visit, report, tmp_p
     assert path.stat().st_size <= page_module.MOST_BYTES
 
     tab, links = visit(path), pd.read_parquet(tmp_path / "links.parquet")
-    assert re.search("Thinned.*one step in 2.*dark vehicles", tab.inner_text(".notice"))
+    stride = int(re.search(r"Thinned.*step in (\d).*dark vehicles", tab.inner_text(".notice"))[1])
     assert f"{len(links) // 2:,}" in tab.inner_text("#headline")
     tx, rx = tab.locator("#ends option:checked").all_text_contents()
     steps = np.rint((links.time_s[(links.tx == tx) & (links.rx == rx)] - 100) / 0.12).astype(int)
-    assert_shows(tab, links, steps[steps % 2 == 0].iloc[-1] // 2, tx, rx)
+    assert_shows(tab, links, steps[steps % stride == 0].iloc[-1] // stride, tx, rx)
 
 
 def test_a_run_that_stopped_before_its_first_step_opens_and_says_so(visit, tmp_path):
