@@ -88,6 +88,8 @@ class FerTable:
         content = _unpack(Path(path))
         try:
             grid = validate(Grid, content.get("grid", {}), "grid")
+            if any(content["grid"].get(name) != list(axis) for name, axis in grid):
+                raise InputError("each axis must list its values in rising order")
             arrays: dict[str, Any] = {name: _array(content, name, grid, int) for name in _COUNTS}
             arrays |= {n: _array(content, n, grid, float) for n in REPORTS if n in content}
             radio = validate(FrameFormat, content.get("radio", ()), "radio")

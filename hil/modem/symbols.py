@@ -37,7 +37,7 @@ PLACES = np.arange(FFT_SIZE).reshape(4, 4, 4).T.ravel()
 
 _TWIDDLES = np.exp(-2j * np.pi * np.arange(FFT_SIZE) / FFT_SIZE).astype(np.complex64)
 # Coarse, as in hardware. That costs about 0.1 dB, and leaves room for 25 dB between subcarriers.
-_SOFT_PER_LLR = 1.5
+SOFT_PER_LLR = 1.5
 
 
 @lean
@@ -105,7 +105,7 @@ def demodulate(
     """Each coded bit's log-likelihood ratio, at its place in the code. Punctured ones stay."""
     places, _, amplitude = modulation
     _, axes, per_axis = places.shape
-    scale = _SOFT_PER_LLR * 4 * amplitude / noise
+    scale = SOFT_PER_LLR * 4 * amplitude / noise
     for data in range(len(DATA)):
         gain = get(response, DATA[data])
         matched = get(heard, DATA[data]) * conj(gain) * scale

@@ -54,3 +54,8 @@ def snr_at_ten_percent(link, near_db, frames):
         if (before > 0) != (here > 0):
             return snr_db - step * here / (here - before)
     raise AssertionError(f"the FER does not cross 10 % within 6 dB of {near_db} dB")
+
+
+def gaussian(seed, *shape):
+    """Complex, with a power of 1."""
+    return np.random.default_rng(seed).normal(size=(*shape, 2)) @ [1, 1j] / math.sqrt(2)

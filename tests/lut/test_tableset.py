@@ -1,0 +1,63 @@
+import math
+
+import numpy as np
+import pytest
+
+from channel import Psi
+from cosim_io import InputError
+from lut import TableSet
+from tests.lut.made_up import formula, logit, made_up_table
+
+PSI = Psi(np.array([-96.0, -91.0]), 25, 100, 10, 0)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for size in (100, 400, 1000):
+        table = made_up_table(frame_bytes=size, offset=math.log(size / 100))
+        table.save(tmp_path / f"{size}.msgpack")
+    return tmp_path
+
+
+@pytest.mark.parametrize("size", [100, 200, 400, 999])
+def test_sizes_are_interpolated_in_their_logarithm(folder, size, caplog):
+    fer, _ = TableSet(folder).fer(PSI, 6, size)
+    np.testing.assert_allclose(logit(fer), formula(PSI) + math.log(size / 100), atol=1e-4)
+    assert not caplog.records
+
+
+def test_beyond_the_sizes_it_extrapolates_and_says_so_once(folder, caplog):
+    tables = TableSet(folder)
+    for size in (14, 2000, 14):
+        found = logit(tables.fer(PSI, 6, size)[0])
+        np.testing.assert_allclose(found, formula(PSI) + math.log(size / 100), atol=1e-4)
+    assert ["extrapolated" in record.message for record in caplog.records] == [True]
+
+
+def test_a_single_table_is_used_as_it_is_with_a_warning(folder, caplog):
+    fer, _ = TableSet(folder / "100.msgpack").fer(PSI, 6, 300)
+    np.testing.assert_allclose(logit(fer), formula(PSI), atol=1e-4)
+    assert "only table is for 100 bytes" in caplog.text
+
+
+def test_a_rate_without_a_table_is_refused_with_the_command_that_builds_it():
+    with pytest.raises(InputError, match="psilink table build --rate 27 --frame-bytes 300"):
+        TableSet().fer(PSI, 27, 300)
+    with pytest.raises(InputError, match="no rate of 7 Mbit/s"):
+        TableSet().fer(PSI, 7)
+
+
+def test_a_folder_needs_one_table_for_each_format(folder):
+    made_up_table().save(folder / "copy.msgpack")
+    with pytest.raises(InputError, match="two tables for 6 Mbit/s, 100 bytes"):
+        TableSet(folder)
+    (folder / "empty").mkdir()
+    with pytest.raises(InputError, match="holds no tables"):
+        TableSet(folder / "empty")
+
+
+def test_under_the_decode_floor_nothing_arrives():
+    tables = TableSet()
+    table, floor_dbm = tables.table(), tables.decode_floor_dbm()
+    at = table.grid.rx_power_dbm.index(floor_dbm)
+    assert table.fer[..., at + 1].min() < 0.99 <= table.fer[..., : at + 1].min()
