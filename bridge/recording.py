@@ -41,7 +41,10 @@ class Recording:
         with self.reading():
             values = dict(self.info["settings"])
             values["table"] = layout.TABLES if values.get("table") else None
-        return validate(Settings, values, str(self.folder / layout.INFO), self.folder)
+        try:
+            return validate(Settings, values, str(self.folder / layout.INFO), self.folder)
+        except InputError as error:
+            raise InputError(f"{error}\nIt was edited, or comes from a newer psilink.") from None
 
     @cached_property
     def frame(self) -> Frame:

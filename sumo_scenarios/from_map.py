@@ -9,6 +9,7 @@ from typing import Any
 from cosim_io.errors import InputError
 from sumo_scenarios.folder import NETWORK, ROUTES, build_folder, cached_folder
 from sumo_scenarios.install import netconvert
+from sumo_scenarios.portable import drop_newer_classes
 from sumo_scenarios.road_graph import RoadGraph
 from sumo_scenarios.sumo_xml import save
 from sumo_scenarios.tours import MOTORWAY_MPS, add_town_traffic, town_routes
@@ -91,6 +92,7 @@ def _convert(osm: Path, folder: Path, left_hand: bool) -> None:
     ]
     netconvert(options, folder, str(osm))
     roads.unlink()
+    drop_newer_classes(folder / NETWORK)
 
 
 def _usual(graph: RoadGraph) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
+from study.report.style import counted
 from study.report.thinning import Thinning
 
 
@@ -31,8 +32,8 @@ def facts(info: Mapping[str, Any]) -> list[tuple[str, str]]:
     lines = {
         "Poses": _source(settings),
         "Map": (f"{PurePath(settings['map']).name}: " if settings["map"] else "")
-        + f"{place['buildings']:,} buildings, {place['canopies']:,} woods and hedges, "
-        f"{place['trees']:,} trees",
+        + f"{counted(place['buildings'], 'building')}, {counted(place['trees'], 'tree')}, "
+        f"{counted(place['canopies'], 'wooded area')}",
         "Radio": f"{radio['carrier_hz'] / 1e9:g} GHz, {settings['tx_power_dbm']:g} dBm, "
         f"{settings['rate_mbps']:g} Mbit/s, frames of {settings['frame_bytes']} bytes",
         "Links": f"up to {settings['range_m']:g} m and down to {settings['floor_dbm']:g} dBm, "

@@ -95,7 +95,10 @@ def _render(run: Recording, statistics: Statistics, playback: Playback) -> bytes
 def _headline(run: Recording, statistics: Statistics) -> list[tuple[str, str]]:
     steps, delivery = len(run.steps["time_s"]), statistics.delivery
     figures = [
-        (f"{round(steps * run.settings.radio.region_s, 3):g} s", f"in {steps:,} steps"),
+        (
+            f"{round(steps * run.settings.radio.region_s, 3):g} s",
+            f"in {style.counted(steps, 'step')}",
+        ),
         (f"{run.info['nodes']:,}", "nodes"),
         (f"{statistics.rows // 2:,}", "links over all steps"),
     ]

@@ -21,3 +21,7 @@ FOLIAGE_COLOUR = "#c3dcb8"
 INK_COLOUR = "#1c2430"
 
 OSM_CREDIT = "Map data © OpenStreetMap contributors (ODbL)"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

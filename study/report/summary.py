@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from study.report.style import STATE_LABELS
+from study.report.style import STATE_LABELS, counted
 
 
 def summary_lines(info: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -11,8 +11,9 @@ def summary_lines(info: Mapping[str, Any]) -> list[tuple[str, str]]:
     lines = [
         (
             "Run",
-            f"{info['steps']:,} steps, {info['duration_s']:g} s; {info['nodes']:,} nodes, "
-            f"up to {info['most_nodes']:,} at once; {info['map']['buildings']:,} buildings",
+            f"{counted(info['steps'], 'step')}, {info['duration_s']:g} s; "
+            f"{counted(info['nodes'], 'node')}, up to {info['most_nodes']:,} at once; "
+            f"{counted(info['map']['buildings'], 'building')}",
         ),
         ("Links", _links(info)),
     ]

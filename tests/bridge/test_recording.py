@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import threading
 import time
@@ -131,8 +132,6 @@ def test_a_stopped_run_keeps_every_step_and_says_why(tmp_path, error, cause):
 @both_formats
 def test_a_full_disk_leaves_whole_steps(tmp_path, format, small_parts, monkeypatch):
     """The disk fills up between a part's links and its nodes."""
-    import os
-
     synced, fsync = [], os.fsync
 
     def fill_up(descriptor):
@@ -184,6 +183,9 @@ def test_a_newer_run_is_refused_by_name(tmp_path):
     (tmp_path / "run.json").write_text(json.dumps({**info, "version": 2}))
     with pytest.raises(InputError, match=r"run\.json has format version 2.*newer"):
         Recording(tmp_path)
+    (tmp_path / "run.json").write_text(json.dumps({**info, "settings": {"weather": "rain"}}))
+    with pytest.raises(InputError, match=r"(?s)run\.json.*weather.*newer"):
+        _ = Recording(tmp_path).settings
 
 
 @pytest.mark.parametrize("damage", ["remove a part", "cut a part", "drop a column"])

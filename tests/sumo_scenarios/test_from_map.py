@@ -1,5 +1,6 @@
 import bz2
 import gzip
+import re
 import shutil
 
 import numpy as np
@@ -122,6 +123,11 @@ def test_every_real_map_gives_traffic_that_sumo_accepts(shared_data, tmp_path):
     for path in maps:
         settings = scenario_from_map(path, tmp_path / path.parent.name, Traffic(vehicles=30))
         assert len(drive(settings.with_suffix(".sumocfg"), 2)[-1]) >= 28, path
+
+
+def test_the_network_names_no_class_that_an_older_sumo_lacks(town, tmp_path):
+    network = (scenario_from_map(town, tmp_path / "made").parent / NETWORK).read_text()
+    assert re.search('disallow="[^"]*tram', network) and not re.search("drone|cable_car", network)
 
 
 def test_a_map_without_roads_or_with_too_many_is_refused(town, tmp_path, monkeypatch):
