@@ -7,7 +7,13 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import (
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, contextmanager
 from multiprocessing.connection import Connection
@@ -129,11 +135,15 @@ def _end_with(lifeline: Connection) -> None:
 @contextmanager
 def _dask_workers(address: str) -> Iterator[Executor]:
     try:
-        from distributed import Client
+        import dask
+        from distributed import Client, KilledWorker
+        from distributed.client import ClosedClientError
     except ImportError:
         raise InputError(
             "--scheduler needs Dask. Install the `cluster` extra: pip install 'psilink[cluster]'."
         ) from None
+    # It logs a lost connection as a traceback. We tell of it below.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (ValueError, TypeError) as error:
@@ -142,11 +152,22 @@ def _dask_workers(address: str) -> Iterator[Executor]:
         ) from None
     except OSError as error:
         raise PsilinkError(f"No Dask scheduler answers at {address}: {error}.") from None
-    with client:
+    # Tasks carry their files on purpose.
+    with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
         if not client.nthreads():
             _log.warning("The scheduler at %s has no workers yet. Waiting for one.", address)
-        # Not pure: Dask would hash every argument, and take equal tasks for one.
-        yield _OpaqueTasks(client.get_executor(pure=False))
+        try:
+            # Not pure: Dask would hash every argument, and take equal tasks for one.
+            yield _OpaqueTasks(client.get_executor(pure=False))
+        except (CancelledError, ClosedClientError):
+            raise PsilinkError(
+                f"The Dask scheduler at {address} has gone, or has cancelled our tasks. "
+                "Repeat the command; studies and tables resume."
+            ) from None
+        except KilledWorker:
+            raise PsilinkError(
+                "Workers keep dying on one task, perhaps for want of memory."
+            ) from None
 
 
 class _OpaqueTasks(Executor):

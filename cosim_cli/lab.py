@@ -9,6 +9,15 @@ import typer
 
 from cosim_cli import lab_export
 from cosim_cli.progress_bar import progress_bar
+from cosim_cli.table import (
+    Errors,
+    FloorFer,
+    FrameBytes,
+    MaxFrames,
+    MinFrames,
+    Rate,
+    asked_precision,
+)
 from cosim_io.errors import InputError
 from cosim_io.writing import atomic_path, refuse_existing
 
@@ -19,8 +28,6 @@ command = typer.Typer(
 _Lab = Annotated[
     Path, typer.Argument(metavar="LAB.toml", help="The file that describes the bench.")
 ]
-_Rate = Annotated[float, typer.Option("--rate", metavar="MBPS", help="The 802.11p data rate.")]
-_Bytes = Annotated[int, typer.Option(metavar="N", help="The whole PSDU.")]
 _Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier files.")]
 
 
@@ -35,7 +42,7 @@ def init(lab: _Lab, overwrite: _Overwrite = False) -> None:
 
 
 @command.command()
-def check(lab: _Lab, rate: _Rate = 6.0, frame_bytes: _Bytes = 100) -> None:
+def check(lab: _Lab, rate: Rate = 6.0, frame_bytes: FrameBytes = 100) -> None:
     """Reach every device, send a few frames, and say what is wrong."""
     from hil.lab.check import check_bench
     from hil.lab.rig import open_rig
@@ -57,10 +64,12 @@ def plan(
     grid: Annotated[
         str, typer.Option(metavar="NAME|FILE", help="paper, wide, coarse, or a TOML file.")
     ] = "paper",
-    rate: _Rate = 6.0,
-    frame_bytes: _Bytes = 100,
-    errors: Annotated[int, typer.Option(metavar="N", help="End a point at these errors.")] = 100,
-    max_frames: Annotated[int, typer.Option(metavar="N", help="Or at these frames.")] = 5_000_000,
+    rate: Rate = 6.0,
+    frame_bytes: FrameBytes = 100,
+    errors: Errors = None,
+    max_frames: MaxFrames = None,
+    min_frames: MinFrames = None,
+    floor_fer: FloorFer = None,
     table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Foresee the FER from this table.")
     ] = None,
@@ -74,8 +83,6 @@ def plan(
     No device is contacted.
     """
     from cosim_io.csv_writing import write_csv
-    from cosim_io.toml_reading import validate
-    from hil.campaign import Precision
     from hil.lab import plan_text
     from hil.lab.calibration_file import load_chain
     from hil.lab.plan import plan_campaign
@@ -83,7 +90,7 @@ def plan(
     from lut.grid import load_grid
     from lut.tableset import TableSet
 
-    precision = validate(Precision, {"errors": errors, "max_frames": max_frames}, "The options")
+    precision = asked_precision(errors, max_frames, min_frames, floor_fer, hardware=True)
     chain, radio = load_chain(lab), frame_format(rate, frame_bytes)
     planned = plan_campaign(chain, load_grid(grid, rate), radio, precision, TableSet(table))
     if out:
@@ -109,8 +116,8 @@ def calibrate(
     table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The table to fit (a shipped one).")
     ] = None,
-    rate: _Rate = 6.0,
-    frame_bytes: _Bytes = 100,
+    rate: Rate = 6.0,
+    frame_bytes: FrameBytes = 100,
     overwrite: _Overwrite = False,
 ) -> None:
     """Measure the offset between the power set and the power reported, and apply it from now on."""
@@ -176,8 +183,8 @@ def replay(
     tx_power: Annotated[
         float, typer.Option(metavar="DBM", help="That of the sender on the road.")
     ] = 23.0,
-    rate: _Rate = 6.0,
-    frame_bytes: _Bytes = 100,
+    rate: Rate = 6.0,
+    frame_bytes: FrameBytes = 100,
     overwrite: _Overwrite = False,
 ) -> None:
     """Send frames while the emulator plays a recording, and count the errors in each region."""

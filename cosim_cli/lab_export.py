@@ -11,6 +11,7 @@ from cosim_cli.progress_bar import progress_bar
 
 if TYPE_CHECKING:
     from bridge.settings import Settings
+    from channel.paths import Paths
     from channel.sounder import Sounding
 
 command = typer.Typer(
@@ -66,7 +67,8 @@ def link(
     with progress_bar("Driving") as progress:
         drive = choose(settings, link, needs_drive=True, progress=progress)
     assert isinstance(drive, Drive)
-    radio, pieces = settings.radio, {}
+    radio = settings.radio
+    pieces: dict[float, Paths] = {}
     with progress_bar("Tracing") as progress:
         for done, poses in enumerate(drive.regions, start=1):
             within = moving_paths(drive.scene, poses, drive.ends, radio)

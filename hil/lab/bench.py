@@ -93,7 +93,8 @@ def bursts(frames: int, second: Burst, run_s: int) -> list[Burst]:
 
 def steady_count(rig: Rig, burst: Burst, power_dbm: float) -> Count:
     """Send through one steady tap, at a power at which every frame should arrive."""
-    count, log = rig.run(burst, STEADY_TAPS, rig.chain.levels(power_dbm))
+    run = rig.run(burst, STEADY_TAPS, rig.chain.levels(power_dbm))
+    count, log = run.count, run.log
     if len(log.sequence) and log.sequence[0] >= _LATE_FRAMES and count.errors <= log.sequence[0]:
         raise PsilinkError(
             f"The receiver missed the first {log.sequence[0]} frames. If it or the emulator is "

@@ -143,7 +143,7 @@ def _shifted(fit: Fit, measured: Origin) -> FerTable:
 
 def _logit(fer: Floats) -> Floats:
     held = np.clip(np.asarray(fer, float), 1e-9, 1 - 1e-6)
-    return np.log(held / (1 - held))
+    return np.asarray(np.log(held / (1 - held)))
 
 
 def _rms(values: Floats) -> float:

@@ -11,7 +11,7 @@ from cosim_io.text_reading import read_text
 
 def known_keys(path: Path, name: str) -> list[PKey]:
     """`name` is HOST or [HOST]:PORT. Like ssh, and unlike paramiko, this passes over odd lines."""
-    keys, revoked = [], []
+    keys, revoked = list[PKey](), list[PKey]()
     for words in map(str.split, read_text(path).splitlines()):
         is_revoked = words[:1] == ["@revoked"]
         with suppress(InvalidHostKey, SSHException, ValueError, IndexError, AssertionError):

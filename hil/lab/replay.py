@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel.arrays import Floats, Ints
+from channel.arrays import Complexes, Floats, Ints
 from channel.radio import Radio
 from channel.sounder import Sounding
 from cosim_io.errors import InputError, PsilinkError
@@ -104,11 +104,11 @@ def _marked(
         )
     scale = np.sqrt(10 ** (tx_power_dbm / 10) / np.maximum(power_mw, peak_mw))
 
-    def marks(steady_s: float, beside: int) -> Floats:
+    def marks(steady_s: float, beside: int) -> Complexes:
         """From the far end towards the recording, at the delay of the response `beside`."""
         on = np.repeat([1, 0, 1], [round(steady_s * rate_hz), notch, notch])
         tap = np.arange(len(sounding.delay_s)) == np.argmax(np.abs(sounding.taps[beside]))
-        return np.outer(on, tap).astype(np.float32) * math.sqrt(reference_mw / peak_mw)
+        return np.outer(on * math.sqrt(reference_mw / peak_mw), tap).astype(np.complex64)
 
     taps = np.concatenate(
         [
@@ -117,9 +117,8 @@ def _marked(
             marks(_LEAD_OUT_S, -1)[::-1],
         ]
     )
-    return Sounding(np.arange(len(taps)) / rate_hz, sounding.delay_s, taps), 10 * math.log10(
-        peak_mw
-    )
+    marked = Sounding(np.arange(len(taps)) / rate_hz, sounding.delay_s, taps)
+    return marked, 10 * math.log10(peak_mw)
 
 
 def _times_in_recording_s(log: Log, burst: Burst, notch_s: float, duration_s: float) -> Floats:

@@ -6,8 +6,9 @@ import random
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from channel.lab_channel import Tap
 from cosim_io.errors import InputError, PsilinkError
@@ -29,7 +30,8 @@ _log = logging.getLogger(__name__)
 ResultT = TypeVar("ResultT")
 
 
-class Run(NamedTuple):
+@dataclass(frozen=True)
+class Run:
     count: Count
     log: Log
 

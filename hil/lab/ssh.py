@@ -87,7 +87,8 @@ class Shell:
             raise _wrong_key(self.name, error.key, error.expected_key.fingerprint) from None
         except (paramiko.SSHException, OSError, EOFError, UnicodeError) as error:
             transport = client.get_transport()
-            reached = isinstance(error, paramiko.SSHException) and transport and transport.active
+            alive = transport is not None and transport.is_active()
+            reached = alive and isinstance(error, paramiko.SSHException)
             # A modem that is still booting may turn away a login that worked before.
             if not self._was_admitted and (
                 reached or isinstance(error, paramiko.AuthenticationException)
@@ -105,7 +106,7 @@ class Shell:
         for passphrase in dict.fromkeys([None, self._password and self._password.encode()]):
             try:
                 return paramiko.PKey.from_path(path, passphrase or None)
-            except (OSError, TypeError, ValueError, paramiko.UnknownKeyType) as error:
+            except (OSError, TypeError, ValueError, paramiko.pkey.UnknownKeyType) as error:
                 problem = error
         raise InputError(
             f"Cannot use the private key {path}: {problem}. "

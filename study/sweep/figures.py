@@ -46,7 +46,7 @@ def _delivery_figure(comparison: Comparison) -> Figure:
         for index in range(len(series.values)):
             if curve := comparison.delivery.get((index, *rest)[: len(study.axes)]):
                 distance_m, ratio = curve
-                style = _style(series, index) | {"marker": ""}
+                style = _style(series, index, marker="")
                 axes.plot(distance_m, ratio.mean, **style)
                 axes.fill_between(
                     distance_m, ratio.low, ratio.high, color=style["color"], alpha=0.18, lw=0
@@ -71,7 +71,7 @@ def _measure_figure(comparison: Comparison, name: str) -> Figure:
             # Numbers stay where they are; categories stand side by side.
             aside = 0 if is_number else 0.5 * ((index + 0.5) / len(series.values) - 0.5)
             margins = np.maximum([mean - low, high - mean], 0)
-            style = _style(series, index) | line
+            style = _style(series, index, **line)
             axes.errorbar(places[order] + aside, mean, margins, capsize=3, **style)
         axes.set(xlabel=along.key, ylabel=MEASURES[name].label)
         if len(places) <= _MOST_TICKS or not is_number:
@@ -105,7 +105,7 @@ def _panels(study: Study, first: int) -> tuple[Figure, dict[Combination, Axes]]:
     return figure, panels
 
 
-def _style(series: Axis, index: int) -> dict[str, Any]:
+def _style(series: Axis, index: int, **changes: Any) -> dict[str, Any]:
     """Marker and dashes differ too, for print in grey."""
     count = len(series.values)
     few = count <= len(SERIES_COLOURS)
@@ -114,6 +114,7 @@ def _style(series: Axis, index: int) -> dict[str, Any]:
         "marker": _MARKERS[index % len(_MARKERS)],
         "markersize": 5,
         "linestyle": _DASHES[index % len(_DASHES)],
+        **changes,
     }
 
 
@@ -123,7 +124,7 @@ def _finished(figure: Figure, series: Axis, **style: Any) -> Figure:
         texts = [_short(label_text(series.labels[index])) for index in listed]
         fitting = int(9 * figure.get_figwidth() / (max(map(len, texts)) + 6))
         figure.legend(
-            [Line2D([], [], **_style(series, index) | style) for index in listed],
+            [Line2D([], [], **_style(series, index, **style)) for index in listed],
             texts,
             title=series.key,
             loc="outside lower center",

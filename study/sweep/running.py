@@ -123,8 +123,6 @@ def _simulate_all(
 
     def next_finished() -> Iterator[tuple[str, Outcome | BaseException]]:
         for task in wait(waiting, return_when=FIRST_COMPLETED).done:
-            if task.cancelled():
-                raise PsilinkError("The workers are gone. The same command resumes the study.")
             yield waiting.pop(task)[0], task.exception() or task.result()
 
     try:

@@ -149,7 +149,7 @@ def _axes(vary: Any) -> list[Axis]:
     return axes
 
 
-def _leaves(section: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+def _leaves(section: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """`a.b = …`, `"a.b" = …` and `[vary.a]` with `b = …` are the same."""
     waiting = list(reversed(section.items()))
     while waiting:

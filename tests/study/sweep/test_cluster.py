@@ -27,7 +27,9 @@ def stack():
 @pytest.fixture
 def cluster(stack):
     return stack.enter_context(
-        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, silence_logs=100)
+        LocalCluster(
+            n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=100
+        )
     )
 
 
@@ -46,6 +48,7 @@ def start_worker(stack, cluster, home):
     home.mkdir()
     folders = dict.fromkeys(("HOME", "TMPDIR", "XDG_CACHE_HOME"), str(home))
     options = ["--no-nanny", "--no-dashboard", "--nthreads=1", "--host=127.0.0.1"]
+    options += ["--dashboard-address=127.0.0.1:0"]
     return start(
         stack,
         *("-m", "distributed.cli.dask_worker", cluster.scheduler_address, f"--name={home.name}"),
@@ -78,8 +81,7 @@ def test_two_workers_without_our_files_give_the_local_result_though_one_is_kille
         ):
             return next((name for name in workers if any(tmp_path.glob(f"{name}/*-sumo-*"))), None)
 
-    wait_until(busy_worker, PATIENCE_S)
-    workers[busy_worker() or "a"].kill()
+    workers[wait_until(busy_worker, PATIENCE_S)].kill()
     assert client.wait(PATIENCE_S) == 0, client.stderr.read()
     assert pq.read_table(out / "results.parquet").equals(local)
     assert (out / "summary.csv").read_text() == (tmp_path / "local" / "summary.csv").read_text()
@@ -92,5 +94,5 @@ def test_a_scheduler_that_goes_away_ends_the_study_with_a_message(tmp_path, clus
     cluster.close()
     said = client.communicate(timeout=PATIENCE_S)[1].decode()
     assert client.returncode == 1
-    assert "The same command resumes" in said
+    assert "has gone" in said
     assert "Traceback" not in said
