@@ -22,7 +22,7 @@ _OPEN, _MIXED = 0, 1
 
 
 class BuiltUp(NamedTuple):
-    """`roofs` holds for each cell `_OPEN`, `_MIXED`, or the whole metres of a roof over all of it."""
+    """`roofs` holds for each cell `_OPEN`, `_MIXED`, or the height of a roof over all of it."""
 
     layout: Layout
     roofs: Ints

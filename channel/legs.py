@@ -82,7 +82,9 @@ def leg_amplitude(
             crosses, share, inwards = cross_edge(ends, x, y)
             crosses &= (share > 0.0) & (share < 1.0)
             if kind == WALL:
-                blocked |= crosses & inwards & (node.height + share * rise < roof)
+                # From above, a leg may also come down through the roof and out through a wall.
+                hits = crosses if node.height >= roof else crosses & inwards
+                blocked |= hits & (node.height + share * rise < roof)
                 indoors = simd.where(crosses & ~inwards, simd.minimum(indoors, share), indoors)
             else:
                 first, last = _stretch_under(roof, node.height, height)

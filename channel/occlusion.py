@@ -145,8 +145,10 @@ def _take_edges(cells: Grid, cell: Any, node: Any, work: Surroundings, count: in
         )
         faces_node = (x0 * y1 - y0 * x1 < 0.0) & (abs(kind) < 0.5)
         tall = simd.bits(faces_node & (height >= max(node.height, HIGHEST_M)))
-        # Only from inside a footprint does the back of a wall matter.
-        wanted = kind > -0.5 if node.roof[WALL] > node.height else faces_node | (kind > 0.5)
+        # Only from inside a footprint, or from above, does the back of a wall matter.
+        wanted = kind > -0.5
+        if node.roof[WALL] <= node.height:
+            wanted &= faces_node | (kind > 0.5) | (height <= node.height)
         for lane in simd.lanes_in(simd.bits(wanted)):
             visit = first_edge + int(cells.packs[pack, grid.INDEX, lane])
             if work.visits[visit] == search:

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -48,3 +52,10 @@ def test_masks_and_reductions_match_numpy(x, y):
     assert out[:count].tolist() == x[x > y].tolist()
     assert total == pytest.approx(x.sum(), abs=1e-3)
     assert largest == x.max()
+
+
+def test_a_processor_without_avx2_gives_the_same(tmp_path):
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "match_numpy"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert "2 passed" in done.stdout, done.stdout
