@@ -111,11 +111,9 @@ def behind(kind: NodeKind, width_m: float, parameters: ChannelParameters, seeds:
     """The extra loss from one vehicle halfway, shape (seeds, BLOCKED_DISTANCES_M)."""
     ends = [((-distance / 2, 0.0), (distance / 2, 0.0)) for distance in BLOCKED_DISTANCES_M]
     scene = Scene(_canyon(width_m), parameters)
-    return _measure(scene, ends, seeds, [_Body(0, 0, 90, kind)])[0] - _measure(scene, ends, seeds)[0]
-
-
-def town_delay_spreads(curves: Sequence[Curve]) -> Floats:
-    return np.concatenate([curve.delay_spread_ns.ravel() for curve in curves])
+    return (
+        _measure(scene, ends, seeds, [_Body(0, 0, 90, kind)])[0] - _measure(scene, ends, seeds)[0]
+    )
 
 
 def _abbas_db(at_10_m_db: float, near_slope: float, far_slope: float) -> Floats:
