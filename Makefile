@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PYTEST := $(BIN)/pytest
+
+.PHONY: install run test lint test-ns3 test-lab bench
+
+install: .venv/installed
+
+# uv is several times as fast as pip, but does not read pip's settings for a private index.
+.venv/installed: setup.cfg pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable '.[test]' \
+		|| $(BIN)/python -m pip install --editable '.[test]'
+	touch $@
+
+run: install
+	$(BIN)/psilink run $(ARGS)
+
+lint: install
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The engine compiles while the linters run, rather than once in each test process.
+test: install
+	$(BIN)/python -c 'import bridge; bridge.Engine(bridge.Settings()).close()' & \
+	$(MAKE) --no-print-directory lint; status=$$?; wait $$! && exit $$status
+	$(PYTEST) --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+test-ns3: install
+	$(PYTEST) -m ns3
+
+test-lab: install
+	$(PYTEST) -m lab
+
+bench: install
+	$(BIN)/python -m benchmarks.run $(ARGS)

@@ -1,0 +1,63 @@
+"""The package works when installed into a new environment, away from the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+import uv
+
+from bridge import Client
+from tests.conftest import ROOT
+
+pytestmark = pytest.mark.install
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def wheel(folder):
+    call(uv.find_uv_bin(), "build", "--out-dir", folder, ROOT)
+    return next(folder.glob("*.whl"))
+
+
+def git_url(_):
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is no git checkout")
+    return f"git+{ROOT.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_run_and_serve_work(source, tmp_path):
+    home = tmp_path / "environment"
+    call(uv.find_uv_bin(), "venv", "--python", sys.executable, home)
+    call(uv.find_uv_bin(), "pip", "install", "--python", home / "bin" / "python", source(tmp_path))
+    installed = next(home.glob("lib/python*/site-packages"))
+    for pattern in ("lut/tables/*.msgpack", "bridge/service/*.proto", "hil/lab/*.toml"):
+        ours = {file.name for file in ROOT.glob(pattern)}
+        assert ours and {file.name for file in installed.glob(pattern)} == ours
+    # This saves a minute. A cached kernel is used only if the installed source is the same.
+    for cached in ROOT.glob("[cl]*/__pycache__/*.nb[ic]"):
+        (installed / cached.relative_to(ROOT)).parent.mkdir(exist_ok=True)
+        shutil.copy(cached, installed / cached.relative_to(ROOT))
+    environment = {name: value for name, value in os.environ.items() if "PYTHON" not in name}
+    away, psilink = {"cwd": tmp_path, "env": environment}, home / "bin" / "psilink"
+
+    call(psilink, "run", "--duration", 1.2, "--out", "run", **away)
+    info = json.loads((tmp_path / "run" / "run.json").read_text())
+    assert info["complete"] and info["steps"] == 10 and info["links"] > 0
+    assert (tmp_path / "run" / "report.html").exists()
+
+    command = [psilink, "serve", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **away) as server:
+        try:
+            address = server.stdout.readline().split()[2]
+            with Client(address) as client, client.open_session() as session:
+                assert len(session.step(0.6).links.fer) > 0
+        finally:
+            server.terminate()
