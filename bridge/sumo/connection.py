@@ -56,15 +56,20 @@ class SumoConnection(Connection):  # type: ignore[misc]
         answer = self._sendCmd(command, always, name, layout, len(variables), *variables)
         return bytes(answer._content[answer._pos :])
 
-    def leave(self, patience_s: float) -> None:
-        """Sign off, even in the middle of a step: a dropped socket ends the run for all clients."""
-        deadline = time.monotonic() + patience_s
+    def leave(self, patience_s: float) -> bool:
+        """Sign off, even in the middle of a step: a dropped socket ends the run for all clients.
+
+        Returns whether SUMO still answers.
+        """
+        deadline, answered = time.monotonic() + patience_s, False
         with contextlib.closing(self._socket), contextlib.suppress(OSError):
             self._socket.sendall(_CLOSE)
             while time.monotonic() < deadline:
                 with contextlib.suppress(TimeoutError):
                     if not self._socket.recv(2**20):
                         break
+                    answered = True
+        return answered
 
     def _sendExact(self) -> Any:
         try:

@@ -79,6 +79,10 @@ class SumoProcess:
         first = next((at for at, line in enumerate(said) if line.startswith("Error")), None)
         if first is not None:
             cause = "\n".join(said[first : first + 8])
+            if "Unknown vehicle class" in cause:
+                cause += (
+                    "\nA newer netconvert may have made this network. Run it with a newer SUMO."
+                )
             return InputError(f"SUMO stopped {when}, running {self._config.path}:\n{cause}")
         status = self._process.returncode
         how = f"signal {-status}" if status and status < 0 else f"exit status {status}"
@@ -128,6 +132,11 @@ def _options(settings: Settings, config: SumoConfig, port: int) -> dict[str, obj
                 f"sumo.options may not hold --{name}, which psilink sets. "
                 "For the step length there is sumo.step_s."
             )
+    if config.options.get("mesosim", "").lower() in ("true", "1", "yes", "on", "x"):
+        raise InputError(
+            f"{config.path} is run with mesosim, where vehicles hop along the road and have no "
+            "Doppler shift. Turn it off."
+        )
     try:
         own_seed = int(config.options.get("seed", _SUMO_DEFAULT_SEED))
     except ValueError:

@@ -27,15 +27,12 @@ class Session:
         self.aborted = threading.Event()
         self.time_s: float | None = None
         self.is_ours = process is not None
-        self.is_responsive = False
-        """Whether SUMO has answered all that it was asked, so that it is worth waiting for."""
         self._timeout_s = timeout_s
         self._name = name
         self._process = process
 
     @contextmanager
     def explained(self) -> Iterator[None]:
-        self.is_responsive = False
         try:
             yield
         except SilentError:
@@ -53,7 +50,6 @@ class Session:
             ) from None
         except TraCIException as error:
             raise InputError(f"{self._name} refused a command {self._when()}: {error}") from None
-        self.is_responsive = True
 
     def _when(self) -> str:
         return "at the start" if self.time_s is None else f"at {self.time_s:g} s"
@@ -63,7 +59,8 @@ def start(settings: Settings, config: SumoConfig, stack: ExitStack) -> Session:
     """Returns as soon as SUMO has accepted us, which is before it loads the network."""
     process = SumoProcess(settings, config)
     session = Session(settings.sumo.timeout_s, "SUMO", process)
-    stack.callback(lambda: process.stop(_FINISH_OUTPUTS_S if session.is_responsive else 0.0))
+    signed_off: list[bool] = []
+    stack.callback(lambda: process.stop(_FINISH_OUTPUTS_S if any(signed_off) else 0.0))
     with session.explained():
         session.connection = connect(
             "127.0.0.1",
@@ -72,8 +69,7 @@ def start(settings: Settings, config: SumoConfig, stack: ExitStack) -> Session:
             session.aborted,
             give_up=lambda: process.has_ended,
         )
-    session.is_responsive = False
-    stack.callback(lambda: session.connection.leave(_FAREWELL_S * session.is_responsive))
+    stack.callback(lambda: signed_off.append(session.connection.leave(_FAREWELL_S)))
     return session
 
 

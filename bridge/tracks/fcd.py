@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bridge.bodies import PERSON_PREFIX
+from bridge.bodies import FASTEST_MPS, PERSON_PREFIX
 from bridge.tracks.fixes import Track, kind_of
 from channel.arrays import Floats
 from channel.poses import NodeKind
@@ -19,6 +19,7 @@ from cosim_io.xml_reading import COMMENT, read_elements
 
 _COLUMNS = _TIME, _X, _Y, _Z, _ANGLE, _SPEED = range(6)
 _NAN = float("nan")
+_HIGHEST_M = 9000.0
 _STEPS_PAST_THE_END = 4
 """Interpolation looks this far ahead."""
 
@@ -64,6 +65,10 @@ def read_fcd(path: Path, duration_s: float | None = None) -> list[Track]:
         if (count := count + 1) > limits.MAX_FIXES:
             raise _too_many(path)
     tables = {name: np.reshape(rows, (-1, len(_COLUMNS))) for name, rows in fixes.items()}
+    for name, table in tables.items():
+        if (np.abs(table[:, [_Z, _SPEED]]) > (_HIGHEST_M, FASTEST_MPS)).any():
+            raise InputError(f"{path}: {name!r} has a z or a speed that no vehicle has.")
+        table[np.isnan(table[:, _Z]), _Z] = 0
     in_degrees = bool(tables) and _is_in_degrees(header, list(tables.values()))
     return [
         Track(

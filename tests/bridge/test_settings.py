@@ -120,5 +120,6 @@ def test_the_manual_names_every_key_and_its_examples_load(tmp_path):
     nodes = NodeSettings, NodeType, RoadsideUnit, Antenna
     for model in (Settings, SumoSettings, TrackSettings, TrackColumns, *nodes):
         assert [key for key in model.model_fields if not re.search(rf"[`.\[]{key}\b", manual)] == []
+    write(tmp_path / "town/town.sumocfg", "<configuration/>")
     examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     assert [load_settings(write(tmp_path / "a.toml", text)) for text in examples]

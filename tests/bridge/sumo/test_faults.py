@@ -7,10 +7,12 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import psutil
 import pytest
 
+from bridge.sumo.process import SumoProcess
 from bridge.world import open_world
 from cosim_io import InputError, PsilinkError
 from sumo_scenarios.install import sumo_program, sumo_version
@@ -79,6 +81,14 @@ def test_an_interrupted_run_lets_sumo_finish_its_outputs(tmp_path):
     assert "</fcd-export>" in (tmp_path / "fcd.xml").read_text()
 
 
+def test_a_sumo_that_hangs_between_steps_is_not_waited_for(tmp_path, new_children, monkeypatch):
+    patience_s, stop = [], SumoProcess.stop
+    monkeypatch.setattr(SumoProcess, "stop", lambda own, s: patience_s.append(s) or stop(own, s))
+    with open_world(settings_for(scenario(tmp_path))):
+        sumo_among(new_children()).suspend()
+    assert patience_s == [0]
+
+
 @pytest.mark.parametrize("hangs", [False, True])
 def test_sumo_does_not_outlive_a_kill(tmp_path, hangs):
     script = (
@@ -112,9 +122,9 @@ def test_a_missing_system_library_names_the_packages(tmp_path):
 
 
 def test_the_wrapper_on_the_path_is_looked_through(tmp_path, new_children):
-    wrapper = shutil.which("sumo", path=os.path.dirname(sys.executable))  # noqa: PTH120
+    wrapper = Path(sys.executable).with_name("sumo")
     with open_world(settings_for(scenario(tmp_path), sumo={"binary": wrapper})) as world:
-        assert os.path.samefile(sumo_among(new_children()).exe(), sumo_program("sumo")[0])  # noqa: PTH121
+        assert sumo_program("sumo")[0].samefile(sumo_among(new_children()).exe())
         assert world.versions == {"sumo": sumo_version()}
 
 

@@ -101,6 +101,7 @@ def test_a_read_only_scenario_is_left_alone(tmp_path, caplog):
         ({"route_files": "absent.xml"}, "absent.xml, which does not exist"),
         ({"net_file": "road.rou.xml"}, "not a SUMO network"),
         ({"net_file": ""}, "names no net-file"),
+        ({"mesosim": "true"}, "mesosim"),
         ({"no_such_option": 1}, "(?s)SUMO stopped at the start.*no-such-option"),
         ({"routes": CAR.replace("east", "west")}, "(?s)SUMO stopped at the start.*'west'"),
     ],

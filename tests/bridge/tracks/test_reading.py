@@ -219,4 +219,4 @@ def test_a_damaged_log_runs_or_is_refused(tmp_path_factory, log, data):
     except InputError as error:
         assert "log.txt" in str(error)
     else:
-        assert len(poses[0]) > 0
+        assert [one.time_s for one in poses] == pytest.approx(np.arange(max(len(poses), 1)) * 0.12)
