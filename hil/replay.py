@@ -121,7 +121,7 @@ class _SampledChannel:
     @classmethod
     def of(cls, taps: Complexes, scale: float, starts: int, spacing: int) -> Self | None:
         """None where the paths cancel each other."""
-        powers = np.mean(np.abs(taps) ** 2, axis=(0, 1), dtype=np.float64)
+        powers = np.asarray(np.mean(np.abs(taps) ** 2, axis=(0, 1), dtype=np.float64))
         if not powers.any():
             return None
         kept, rms = notable_taps(powers), math.sqrt(powers.sum())

@@ -60,7 +60,7 @@ def _fill_curve(powers_dbm: Floats, frames: Ints, errors: Ints) -> Floats:
     lower = -_continued(-powers_dbm[::-1], -logits[::-1], end - sent[::-1], end - first)[::-1]
     logits[last + 1 :] = upper[last + 1 :]
     logits[:first] = lower[:first]
-    return np.clip(logits, MIN_LOGIT, MAX_LOGIT)
+    return np.asarray(np.clip(logits, MIN_LOGIT, MAX_LOGIT))
 
 
 def _continued(powers_dbm: Floats, logits: Floats, sent: Ints, last: int) -> Floats:

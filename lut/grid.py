@@ -130,9 +130,9 @@ def wide_grid(rate_mbps: float) -> Grid:
 def coarse_grid(rate_mbps: float) -> Grid:
     """The range of the wide grid, without the values that interpolation recovers."""
     return Grid(
-        delay_spread_ns=(5, 25, 50, 82, 200),
+        delay_spread_ns=(5, 25, 82, 200),
         doppler_max_hz=(0, 500, 1000, 2000),
-        k_factor_db=(-math.inf, 0, 5, 10, 15, 20, 30),
+        k_factor_db=(-math.inf, 0, 5, 10, 20, 30),
         los_doppler_ratio=(0, 1),
         rx_power_dbm=tuple(_powers_dbm(rate_mbps)),
     )

@@ -30,7 +30,7 @@ class Surface:
         # An axis of one value gets a twin, so that every link lies in a cell.
         wide = np.broadcast_to(logits, np.maximum(logits.shape, 2))
         self._cells = np.array(
-            sliding_window_view(wide, (2, 2, 2, 2), range(4)), np.float32, order="C"
+            sliding_window_view(wide, (2, 2, 2, 2), (0, 1, 2, 3)), np.float32, order="C"
         )
         self._lengths = np.array(wide.shape)
         self._axes = {}

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from channel.arrays import Ints
 from cosim_io.errors import InputError
 from cosim_io.writing import atomic_path
 from lut.curves import confidence_interval, pooled
@@ -63,8 +62,8 @@ def draw_curves(table: FerTable, path: Path, *, overwrite: bool = False) -> None
         figure.savefig(draft, dpi=100)
 
 
-def _evenly(length: int, most: int) -> Ints:
-    return np.linspace(0, length - 1, min(length, most)).round().astype(int)
+def _evenly(length: int, most: int) -> list[int]:
+    return [round(index) for index in np.linspace(0, length - 1, min(length, most))]
 
 
 def _draw_curve(panel: Axes, table: FerTable, curve: Curve, colour: tuple[float, ...]) -> None:

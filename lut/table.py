@@ -152,7 +152,7 @@ def _parse(packed: bytes) -> Any:
         return None
 
 
-def _array(content: dict[str, Any], name: str, grid: Grid, kind: type) -> Any:
+def _array(content: dict[str, Any], name: str, grid: Grid, kind: type[int | float]) -> Any:
     values = content.get(name)
     if not isinstance(values, list) or len(values) != grid.size:
         raise InputError(f"{name} must list one value for each of the {grid.size} points")

@@ -141,7 +141,7 @@ def _grid_and_points(rows: CsvTable) -> tuple[Grid, Ints]:
 def _refuse_holes(path: Path, grid: Grid, points: Ints) -> None:
     given = np.bincount(points, minlength=grid.size).reshape(grid.shape)
     holes = [
-        (curve, power)
+        (curve, int(power))
         for curve in grid.distinct_curves()
         for power in np.flatnonzero(pooled(grid, given, curve) == 0)
     ]

@@ -78,7 +78,7 @@ class TableSet:
         """
         table = self._table(rate_mbps, self._sizes_at(rate_mbps, 100)[0])
         decodes = (table.surface.logits < CEILING_LOGIT).any(axis=(0, 1, 2, 3))
-        first = int(np.argmax(decodes)) if decodes.any() else len(decodes)
+        first = int(np.argmax(decodes)) if decodes.any() else decodes.size
         return table.grid.rx_power_dbm[max(first - 1, 0)]
 
     def _table(self, rate_mbps: float, frame_bytes: int) -> FerTable:

@@ -31,7 +31,7 @@ def circle_pool() -> Floats:
 
 
 def _shuffled_shares() -> Floats:
-    return (np.random.default_rng(0).permutation(2**_BITS) + 0.5) / 2**_BITS
+    return np.random.default_rng(0).permutation(np.arange(0.5, 2**_BITS) / 2**_BITS)
 
 
 @lean_inlined

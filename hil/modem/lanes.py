@@ -20,9 +20,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import lower_builtin, models, register_model
 from numpy.typing import DTypeLike, NDArray
 
-from channel import simd
 from channel.jit import lean_inlined
-from channel.simd import Vector, sqrt
+from channel.simd import MASK, VECTOR, Vector, sqrt
 
 LANES = 16
 ALL_LANES = 2**LANES - 1
@@ -60,7 +59,7 @@ class _ShortType(types.Type):  # type: ignore[misc]
     pass
 
 
-_real, _mask = simd.VECTOR, simd.MASK
+_real, _mask = VECTOR, MASK
 _complex, _short = _ComplexType("complex64x16"), _ShortType("int16x16")
 register_model(_ComplexType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _PAIR))
 register_model(_ShortType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _SHORTS))

@@ -97,6 +97,7 @@ class Receiver:
     def _read(self, samples: Floats, modulation: Modulation, first: int, bits: int) -> Words:
         lock, trellis, scratch = self.lock, self._trellis, self._scratch
         _read_field(samples, lock, modulation, first, bits, self._known, trellis, scratch)
+        trace_back(trellis, 0, bits, False, scratch.words)
         return scratch.words[MEMORY : MEMORY + bits]
 
 
@@ -104,7 +105,7 @@ class Receiver:
 def equal_lanes(words: Words, others: Words) -> int:
     differing = 0
     for index in range(len(words)):
-        differing |= np.int64(words[index] ^ others[index])
+        differing |= int(words[index] ^ others[index])
     return ALL_LANES & ~differing
 
 
@@ -142,4 +143,3 @@ def _read_field(
             encode(scratch.words[: MEMORY + steps], scratch.coded)
             modulate(scratch.coded, modulation, symbol - lag, scratch.sent)
             follow_data(lock, scratch.recent[(index - lag) % (lag + 1)], scratch.sent)
-    trace_back(trellis, np.int64(0), bits, np.bool_(False), scratch.words)

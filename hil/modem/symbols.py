@@ -36,7 +36,7 @@ PLACES = np.arange(FFT_SIZE).reshape(4, 4, 4).T.ravel()
 """Where `fft` leaves each bin. Bin −n is sample n of the inverse transform."""
 
 _TWIDDLES = np.exp(-2j * np.pi * np.arange(FFT_SIZE) / FFT_SIZE).astype(np.complex64)
-# Coarse, as in hardware. That costs about 0.1 dB, and leaves room for 25 dB between subcarriers.
+# Coarse, as in hardware. That costs under 0.1 dB, and leaves 25 dB between weak and strong bits.
 SOFT_PER_LLR = 1.5
 
 

@@ -21,6 +21,7 @@ from channel.simd import (
 )
 from hil.modem.lanes import (
     ALL_LANES,
+    LANES,
     Complex,
     choose,
     conj,
@@ -220,12 +221,12 @@ def _refine_start(search: int, found: int, lock: Lock) -> None:
     profile, earliest = lock.scratch[FFT_SIZE:], EARLY - FFT_SIZE // 2
     for index in range(FFT_SIZE + GUARD):
         delay = earliest + index + 1 - EARLY
-        store(profile, 16 * index, power(get(response, PLACES[-delay & (FFT_SIZE - 1)])))
+        store(profile, LANES * index, power(get(response, PLACES[-delay & (FFT_SIZE - 1)])))
     most, shift = splat(0), splat(0)
     for index in range(FFT_SIZE):
         near = splat(0)
         for step in range(len(_MEAN_DELAY_WEIGHTS)):
-            near += load(profile, 16 * (index + step)) * _MEAN_DELAY_WEIGHTS[step]
+            near += load(profile, LANES * (index + step)) * _MEAN_DELAY_WEIGHTS[step]
         shift, most = where(near > most, earliest + index, shift), maximum(near, most)
     start = minimum(maximum(load(lock.start, 0) + shift, 0), search)
     # Empty lanes follow another, so that aligning them costs nothing.
@@ -235,7 +236,7 @@ def _refine_start(search: int, found: int, lock: Lock) -> None:
 
 @lean
 def _refine_frequency(samples: Floats, lock: Lock) -> None:
-    """Both fields repeat after 64 samples. The repeat after 16 settles the whole turns."""
+    """Both fields repeat after 64 samples. The rough frequency settles the whole turns."""
     preamble = lock.scratch
     _align(samples, lock.start, 0, 2 * TRAINING, preamble)
     rough, total = get(lock.oscillator, PER_SAMPLE), joined(0, 0)

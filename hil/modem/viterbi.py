@@ -24,9 +24,11 @@ _OUTPUTS = np.array(
 
 
 class Trellis(NamedTuple):
-    """Attributes:
-    metrics: each state's, then room for the next step's and for four branch metrics.
-    decisions: for each step and state, a bit that is set if the survivor left an upper state.
+    """The decoder's memory.
+
+    Attributes:
+        metrics: each state's, then room for the next step's and for four branch metrics.
+        decisions: for each step and state, a bit that is set if the survivor left an upper state.
     """
 
     metrics: Shorts
