@@ -5,11 +5,12 @@ from collections.abc import Callable
 from importlib import metadata
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from bridge.recorder_folder import Format, RunFolder, refuse_existing_run
 from bridge.settings import Settings
 from bridge.simulation import Simulation
+from cosim_io.errors import InputError
 from cosim_io.progress import Progress, no_progress
 
 
@@ -25,6 +26,8 @@ def record(
 
     Whatever stops the run, the steps on disk stay readable and run.json says it is incomplete.
     """
+    if format not in get_args(Format):
+        raise InputError(f"A run's format is 'parquet' or 'csv', not {format!r}.")
     refuse_existing_run(Path(out), overwrite=overwrite)
     with Simulation(settings) as simulation:
         world, snapshots = simulation.world, iter(simulation)

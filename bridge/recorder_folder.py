@@ -59,7 +59,7 @@ class RunFolder:
     ) -> None:
         refuse_existing_run(folder, overwrite=overwrite)
         self._folder, self._frame, self._describe = folder, frame, describe
-        self._parts: Parts = {"parquet": ParquetParts, "csv": CsvParts}[format](folder)
+        self._parts: Parts = CsvParts(folder) if format == "csv" else ParquetParts(folder)
         self._tally = _Tally(settings.radio.region_s)
         self._fixed = {
             "files": format,

@@ -26,7 +26,7 @@ def tables_of(snapshots: Sequence[Snapshot], frame: Frame) -> dict[str, pa.Table
         return {name: schema.empty_table() for name, schema in layout.SCHEMAS.items()}
     ids: dict[str, int] = {}
     codes = [_encode(snapshot.poses.ids, ids) for snapshot in snapshots]
-    steps = {
+    steps: dict[str, Any] = {
         "time_s": np.array([snapshot.time_s for snapshot in snapshots], float),
         "node_rows": [len(snapshot.poses) for snapshot in snapshots],
         "link_rows": [len(snapshot.links.tx) for snapshot in snapshots],

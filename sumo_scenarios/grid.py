@@ -1,4 +1,4 @@
-"""A town of 8 by 8 blocks with 400 vehicles and a roadside unit: the benchmark that needs no map."""
+"""A town of 8 by 8 blocks with 400 vehicles and a roadside unit: a benchmark without a map."""
 
 from itertools import product
 from pathlib import Path

@@ -210,7 +210,7 @@ def _add_standing_traffic(routes: Element) -> None:
 
     # More cars arrive than the signal lets through, so the slip road stays full.
     add(routes, "route", id="slip_road", edges=_SLIP_ROAD)
-    places_m = np.arange(_METER_M - _QUEUE_START_M - 4, _CAR_M, -8.0)
+    places_m = range(_METER_M - _QUEUE_START_M - 4, int(_CAR_M), -8)
     for number, place_m in enumerate(places_m):
         name = f"queue_{number}"
         start = {"depart": 0, "departPos": float(place_m), "departSpeed": 0}

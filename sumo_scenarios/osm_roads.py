@@ -64,7 +64,7 @@ def _read(source: Path) -> _Streets:
     with osmium_file(source) as file:
         nodes = osmium.FileProcessor(file, osm.NODE).with_filter(locations)
         for node in nodes.with_filter(osmium.filter.KeyFilter("highway")):
-            if node.visible:
+            if isinstance(node, osm.Node) and node.visible:
                 streets.controls[node.id] = dict(node.tags)
         for way in osmium.FileProcessor(file, osm.WAY).with_filter(for_cars).with_filter(locations):
             if isinstance(way, osm.Way) and way.visible:

@@ -54,7 +54,7 @@ class RoadGraph:
 
     @cached_property
     def lane_m(self) -> Floats:
-        return self.length_m * np.array([len(lanes) for lanes in self.lanes])
+        return np.asarray(self.length_m * [len(lanes) for lanes in self.lanes])
 
     @property
     def lane_km(self) -> float:

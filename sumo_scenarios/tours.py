@@ -99,7 +99,8 @@ def _places(graph: RoadGraph, count: int, random: np.random.Generator) -> list[_
     ends = np.cumsum(room)
     owners = np.searchsorted(ends, chosen, side="right")
     positions_m = (chosen - (ends - room)[owners] + 0.75) * _PLACE_M
-    return [_Place(*lanes[i], float(at_m)) for i, at_m in zip(owners, positions_m, strict=True)]
+    places = zip(map(lanes.__getitem__, owners.tolist()), positions_m.tolist(), strict=True)
+    return [_Place(road, lane, position_m) for (road, lane), position_m in places]
 
 
 def _trip(

@@ -62,7 +62,7 @@ def draw_coverage(
         figure.colorbar(
             image, label=f"frame error rate (blank above {_LOST_FER})", shrink=0.7, extend="both"
         )
-        working = np.count_nonzero(fer <= WORKING_FER) / max(np.count_nonzero(fer >= 0), 1)
+        working = np.count_nonzero(fer <= WORKING_FER) / (np.count_nonzero(fer >= 0) or 1)
         axes.set_title(
             f"From {node} at {poses.tx_power_dbm[index]:g} dBm to a car's antenna at "
             f"{probe_height_m(settings):g} m, without other traffic\n"

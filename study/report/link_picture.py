@@ -108,7 +108,9 @@ def _draw_paths(axes: Axes, run: Recording, poses: Poses, ends: list[int], paths
             lines = [(start, point, end) for point in via[chosen]]
             look = {"colors": colour, "alpha": 0.1 + 0.7 * weight, "lw": 0.3 + 1.5 * weight}
             axes.add_collection(LineCollection(lines, zorder=3, **look), autolim=False)
-            axes.scatter(*via[chosen].T, s=2 + 20 * weight, c=colour, lw=0, zorder=4)
+            axes.scatter(
+                via[chosen, 0], via[chosen, 1], s=2 + 20 * weight, c=colour, lw=0, zorder=4
+            )
     bodies = PolyCollection(list(_footprints(poses)), fc="#5b6675", lw=0, zorder=5)
     axes.add_collection(bodies, autolim=False)
     for index in ends:

@@ -16,7 +16,8 @@ _FER_DECADES = 9
 
 def packed(values: ArrayLike) -> str:
     """Differences, with the sign in the lowest bit, byte plane by byte plane, deflated."""
-    steps = np.diff(np.asarray(values).astype(np.int32), prepend=np.int32(0))
+    steps = np.asarray(values).astype(np.int32)
+    steps[1:] -= steps[:-1].copy()
     folded = ((steps << 1) ^ (steps >> 31)).astype("<i4")
     planes = folded.view(np.uint8).reshape(-1, 4).T.tobytes()
     # Runs and a Huffman code get all there is to get here, ten times as fast as the default.

@@ -81,7 +81,7 @@ class Delivery:
         return np.asarray(self.delivered[states].sum(axis=0) / np.where(sent > 0, sent, np.nan))
 
     def _bin(self, distance_m: Floats) -> Ints:
-        return np.maximum(np.ceil(distance_m / self.edges_m[1]).astype(int) - 1, 0)
+        return np.asarray(np.maximum(np.ceil(distance_m / self.edges_m[1]) - 1, 0), int)
 
     def _count_pairs(self, position_m: Floats) -> Ints:
         """Ordered pairs per bin. Strips along x keep the work near that of the pairs in range."""

@@ -143,12 +143,12 @@ def fill_disk(process, sumo):
     ("fault", "format", "status", "cause"),
     [
         (lambda run, sumo: os.killpg(run.pid, signal.SIGINT), "parquet", 130, "interrupted"),
-        (lambda run, sumo: run.terminate(), "csv", 130, "interrupted"),
+        (lambda run, sumo: (sumo.suspend(), run.terminate()), "csv", 130, "interrupted"),
         (lambda run, sumo: run.kill(), "parquet", -signal.SIGKILL, ""),
         (lambda run, sumo: sumo.kill(), "parquet", 1, "SUMO"),
         (fill_disk, "parquet", 1, "Cannot write"),
     ],
-    ids=["ctrl-c", "terminate", "kill", "sumo dies", "disk full"],
+    ids=["ctrl-c", "terminate while sumo hangs", "kill", "sumo dies", "disk full"],
 )
 def test_a_fault_loses_no_written_step(start_endless_run, tmp_path, fault, format, status, cause):
     process, sumo = start_endless_run("--format", format)
