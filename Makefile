@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest
 
-.PHONY: install run test lint test-ns3 test-lab bench
+.PHONY: install run run-ns3 test lint test-ns3 test-lab bench bench-service
 
 install: .venv/installed
 
@@ -16,6 +16,11 @@ install: .venv/installed
 
 run: install
 	$(BIN)/psilink run $(ARGS)
+
+run-ns3: install
+	cmake -S clients/ns3 -B build/ns3 && cmake --build build/ns3
+	$(BIN)/psilink serve $(ARGS) --port 0 --once \
+		| { read _ _ address && build/ns3/psilink-example --server=$$address; }
 
 lint: install
 	$(BIN)/ruff check
@@ -37,3 +42,6 @@ test-lab: install
 
 bench: install
 	$(BIN)/python -m benchmarks.run $(ARGS)
+
+bench-service: install
+	$(BIN)/python -m benchmarks.service
