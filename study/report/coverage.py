@@ -17,6 +17,9 @@ from cosim_io.progress import Progress, no_progress
 PROBE_SPEED_MPS = 10.0
 """A probe moves, so that its power is a region's mean rather than that of one fade."""
 
+_WALL_CLEARANCE_M = 0.5
+"""No car comes nearer, and a probe right on a wall would be on neither side of it."""
+
 _PROBES_A_STEP = 40
 """The engine also links the probes with each other, which costs more the more there are."""
 
@@ -30,7 +33,8 @@ def fer_around(
     progress: Progress = no_progress,
 ) -> Floats:
     """For each of `places_m`, shape (n, 2), on empty and level streets; NaN inside buildings."""
-    indoors = shapely.STRtree(features.buildings).query(shapely.points(places_m), "within")[0]
+    houses = shapely.STRtree(features.buildings)
+    indoors = houses.query(shapely.points(places_m), "dwithin", _WALL_CLEARANCE_M)[0]
     fer = np.ones(len(places_m))
     fer[indoors] = np.nan
     # Shuffled, the probes of a step are far apart and have few paths in common.

@@ -100,7 +100,7 @@ def _draw_paths(axes: Axes, run: Recording, poses: Poses, ends: list[int], paths
     strength = 1 + (level_db - level_db.max(initial=-300)) / _SHOWN_DB
     framed = np.vstack([start, end, via[strength > 0.5]])
     low, high = framed.min(axis=0), framed.max(axis=0)
-    draw_map(axes, run, (low + high) / 2, 0.55 * float(np.max(high - low)) + 20)
+    draw_map(axes, run, (low + high) / 2, 0.62 * float(np.max(high - low)) + 20)
     for kind, (_, colour) in _KINDS.items():
         chosen = (paths.kind == kind) & (strength > 0)
         if chosen.any():

@@ -124,23 +124,17 @@ class MapPainter {
     return width > 0 && height > 0;
   }
 
-  /** Lost links go at the bottom, and those on the verge of failing on top. */
+  /** Not sorted by colour: where links pile up, the top one would then stand for them all. */
   #paintLinks(pen, rows, places, sender, width, opacity) {
     const { nodes: { x, y }, pairs } = this.run;
-    const byShade = this.shades.map(() => []);
-    for (const row of rows) byShade[shadeOf(this.run.fer(row, sender))].push(row);
     Object.assign(pen, { lineWidth: width / this.view.scale, globalAlpha: opacity });
-    const [...order] = byShade.keys();
-    for (const shade of [order.pop(), ...order]) {
-      pen.strokeStyle = this.shades[shade];
-      for (const row of byShade[shade]) {
-        const [a, b] = [places.get(pairs.a[row]), places.get(pairs.b[row])];
-        // One path of many crossing lines is far slower to fill than each line alone.
-        pen.beginPath();
-        pen.moveTo(x[a], y[a]);
-        pen.lineTo(x[b], y[b]);
-        pen.stroke();
-      }
+    for (const row of rows) {
+      const [a, b] = [places.get(pairs.a[row]), places.get(pairs.b[row])];
+      pen.strokeStyle = this.shades[shadeOf(this.run.fer(row, sender))];
+      pen.beginPath();
+      pen.moveTo(x[a], y[a]);
+      pen.lineTo(x[b], y[b]);
+      pen.stroke();
     }
     pen.globalAlpha = 1;
   }

@@ -74,7 +74,7 @@ def test_coverage_ends_with_the_power_and_behind_a_house():
     settings = Settings(threads=1, range_m=20_000)
     features = MapFeatures((shapely.box(20, -200, 80, 200),), np.array([30.0]))
     poses = Poses.of(["car", "rsu"], [(-20, 0, 1.5), (0, 0, 5)], kind=[NodeKind.CAR, NodeKind.RSU])
-    places_m = np.array([(-40, 0), (50, 0), (100, 0), (-15_000, 0)] * 25, float)
+    places_m = np.array([(-40, 0), (80, 0), (100, 0), (-15_000, 0)] * 25, float)
     near, inside, behind, far = fer_around(settings, features, poses, 1, places_m).reshape(-1, 4).T
     assert np.median(near) < 1e-3 and np.isnan(inside).all()
     assert np.median(behind) > 0.99 and np.median(far) > 0.99
