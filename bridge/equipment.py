@@ -56,7 +56,7 @@ class EquipmentTable:
             return np.ones(len(ids), bool)
         known = self._draws
         self._draws = {name: known.get(name) or self._draw(name) for name in ids}
-        return np.array([self._draws[name] for name in ids]) < share
+        return np.asarray(np.array([self._draws[name] for name in ids]) < share)
 
     def _draw(self, name: str) -> float:
         digest = hashlib.blake2b(f"{self._seed} {name}".encode(), digest_size=6).digest()

@@ -84,7 +84,8 @@ def _read_osm(
             f"{path} cannot be placed, because the SUMO network has no projection. Leave the map "
             "out, or use a network that was made from it."
         )
-    frame, features, map_deg = read_osm(path, frame, frame and window(settings, frame, extent_m))
+    window_m = window(settings, frame, extent_m) if frame else None
+    frame, features, map_deg = read_osm(path, frame, window_m)
     if extent_m:
         nodes_deg = Box.around(*frame.to_lonlat(*extent_m.grown(MARGIN_M).grid()))
         if not nodes_deg.meets(map_deg):

@@ -179,4 +179,4 @@ def interpolate(fix_s: Floats, xy: Floats, time_s: Floats) -> Floats:
     curve = Akima1DInterpolator(fix_s, xy, method="makima")(time_s.clip(fix_s[0], fix_s[-1]))
     before = (np.searchsorted(fix_s, time_s, "right") - 1).clip(0, len(fix_s) - 2)
     still = (xy[before] == xy[before + 1]).all(axis=-1)
-    return np.where(still[..., None], xy[before], curve)
+    return np.asarray(np.where(still[..., None], xy[before], curve))

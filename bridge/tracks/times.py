@@ -94,7 +94,7 @@ def _from_text(table: CsvTable, cells: list[str], zone: tzinfo, day_first: bool 
         if not is_missing(cell):
             try:
                 time_s[row] = _unix_s(cell, zone, day_first)
-            except (ValueError, OverflowError, Warning):
+            except (ValueError, ArithmeticError, Warning):
                 raise table.error(
                     "time", row, "is not a time. Write seconds, or 2024-05-17T08:30:00.5+02:00"
                 ) from None

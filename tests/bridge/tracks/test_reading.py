@@ -185,6 +185,7 @@ def test_tracks_that_miss_the_map_say_whether_they_are_swapped(tmp_path):
         (["time,x,y\n0,16.3701,48.2\n1,16.3702,48.2"], "look like degrees"),
         (["time,x,y\n12:30,1,2"], "line 2: time '12:30' is not a time"),
         (["time,x,y\n0,1,2\n9999999,1,2"], "span 116 days"),
+        ([f"time,x,y\n1:{'9' * 30}:57,1,2"], "is not a time"),
         (["time,lat,lon\n1,0,0"], "no fix"),
         ([LOGS["seconds"], LOGS["gpx"]], "same kind of time"),
         ([gpx("a").replace("time>", "desc>")], "no times"),
