@@ -12,6 +12,7 @@ from google.protobuf.message_factory import GetMessageClass
 
 from bridge.service import psilink_pb2 as pb
 from cosim_io.errors import InputError, PsilinkError
+from cosim_io.text_reading import read_text
 
 SERVICE = pb.DESCRIPTOR.services_by_name["LinkService"]
 
@@ -43,10 +44,10 @@ class Connection:
         if ca_file is None:
             self._channel = grpc.insecure_channel(address, _OPTIONS)
             return
-        try:
-            credentials = grpc.ssl_channel_credentials(Path(ca_file).read_bytes())
-        except OSError as error:
-            raise InputError(f"Cannot read the certificate {ca_file}: {error.strerror}.") from None
+        pem = read_text(Path(ca_file))
+        if "CERTIFICATE-----" not in pem:  # gRPC would only fail to connect.
+            raise InputError(f"{ca_file} is not a PEM certificate. Give the server's cert.pem.")
+        credentials = grpc.ssl_channel_credentials(pem.encode())
         self._channel = grpc.secure_channel(address, credentials, _OPTIONS)
 
     def wait(self) -> None:

@@ -29,3 +29,6 @@ target_compile_features(psilink_client PUBLIC cxx_std_17)
 target_include_directories(psilink_client PUBLIC .)
 target_include_directories(psilink_client SYSTEM PUBLIC "${CMAKE_CURRENT_BINARY_DIR}")
 target_link_libraries(psilink_client PUBLIC PkgConfig::PSILINK_GRPC)
+
+add_executable(psilink-benchmark EXCLUDE_FROM_ALL benchmark.cc)
+target_link_libraries(psilink-benchmark PRIVATE psilink::client)

@@ -1,5 +1,6 @@
 """`psilink serve` as users start it, with real SUMO."""
 
+import runpy
 import signal
 import subprocess
 import sys
@@ -27,7 +28,8 @@ def serving(*arguments):
         try:
             line = server.stdout.readline()
             assert line.startswith("Serving on "), server.stderr.read()
-            with Client(line.split()[-1]) as client:
+            server.address = line.split()[-1]
+            with Client(server.address) as client:
                 yield server, client
         finally:
             server.kill()
@@ -71,10 +73,13 @@ def test_clients_get_the_links_that_run_records_and_sumo_s_fate(recording):
         _assert_plays(client.open_session(), recording)
 
 
-def test_a_recording_is_served_without_sumo_and_once_means_once(recording):
+def test_a_recording_is_served_without_sumo_and_once_means_once(recording, monkeypatch, capsys):
     with serving("--recording", recording.folder, "--once") as (server, client):
         assert not _sumos(server)
         with client.open_session() as session:
+            monkeypatch.setattr(sys, "argv", ["example.py", server.address])
+            runpy.run_path(str(ROOT / "clients" / "python" / "example.py"))
+            assert capsys.readouterr().out.count(" dBm  FER ") > 50
             _assert_plays(session, recording)
         assert server.wait(60) == 0
 

@@ -32,6 +32,9 @@ std::shared_ptr<grpc::ChannelCredentials> Credentials(const std::string& caFile)
     if (!(pem << std::ifstream(caFile).rdbuf())) {
         throw Error("cannot read the certificate " + caFile);
     }
+    if (pem.str().find("CERTIFICATE-----") == std::string::npos) {
+        throw Error(caFile + " is not a PEM certificate");
+    }
     grpc::SslCredentialsOptions tls;
     tls.pem_root_certs = pem.str();
     return grpc::SslCredentials(tls);

@@ -81,6 +81,8 @@ def test_bad_credentials_are_named(tls, tmp_path):
     (tmp_path / "empty").touch()
     with pytest.raises(InputError, match="token must be one word"):
         Access(token=read_token(tmp_path / "empty"))
+    with pytest.raises(InputError, match="not a PEM certificate"):
+        Client(ca_file=tls["key"])
     with pytest.raises(InputError, match="both --tls-cert and --tls-key"):
         Access(certificate=tls["certificate"])
     for key, cause in (
