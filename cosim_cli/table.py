@@ -63,7 +63,9 @@ def build(
     out: _Out,
     grid: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="wide, coarse, paper (with --bench), or a TOML file."),
+        typer.Option(
+            metavar="NAME|FILE", help="wide, coarse, paper or a TOML file (wide; hardware paper)."
+        ),
     ] = None,
     rate: Rate = 6.0,
     frame_bytes: FrameBytes = 100,

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from channel.arrays import Floats
 from cosim_io.errors import InputError
 from cosim_io.writing import atomic_path
 from lut.curves import confidence_interval, pooled
@@ -29,7 +30,9 @@ def draw_curves(table: FerTable, path: Path, *, overwrite: bool = False) -> None
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path} must end in one of {', '.join(_FORMATS)}.")
     grid = table.grid
-    rows, columns, curves = map(_evenly, grid.shape, (_MOST_ROWS, _MOST_COLUMNS, _MOST_CURVES))
+    rows = _evenly(np.sqrt(grid.delay_spread_ns), _MOST_ROWS)
+    columns = _evenly(np.sqrt(grid.doppler_max_hz), _MOST_COLUMNS)
+    curves = _evenly(np.arange(len(grid.k_factor_db), dtype=float), _MOST_CURVES)
     size_in = max(2.9 * len(columns), 6.5) + 1.5, 2.3 * len(rows) + 1.6
     figure = Figure(figsize=size_in, layout="constrained")
     panels = figure.subplots(len(rows), len(columns), sharex=True, sharey=True, squeeze=False)
@@ -62,8 +65,9 @@ def draw_curves(table: FerTable, path: Path, *, overwrite: bool = False) -> None
         figure.savefig(draft, dpi=100)
 
 
-def _evenly(length: int, most: int) -> list[int]:
-    return [round(index) for index in np.linspace(0, length - 1, min(length, most))]
+def _evenly(axis: Floats, most: int) -> list[int]:
+    wanted = axis if len(axis) <= most else np.linspace(axis[0], axis[-1], most)
+    return sorted({int(np.abs(axis - value).argmin()) for value in wanted})
 
 
 def _draw_curve(panel: Axes, table: FerTable, curve: Curve, colour: tuple[float, ...]) -> None:
