@@ -1,31 +1,48 @@
-"""How good a link is at each instant of a region: equations (8) and (9) of docs/method.md.
+"""How good a link is at each instant of a region: equations (8) to (10) of docs/method.md.
 
 Summing every path at every instant and frequency would cost paths × instants. Instead each path is
 dropped onto three neighbouring lines of a Doppler grid, and one FFT turns the grid into instants
-(a non-uniform FFT). The sixteen lanes of a vector are the frequencies: eight cosines and eight
+(a non-uniform FFT). The sixteen lanes of a vector are the subcarriers: eight cosines and eight
 sines, which serve the upper and the lower half of the band alike.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from channel.arrays import Floats
-from channel.fastmath import cos_turns, log2, sin_turns
+from channel.fastmath import cos_turns, exp2, log2, sin_turns
 from channel.jit import lean_inlined
 from channel.link_buffer import LANES, LinkBuffer
+from channel.matched_echoes import ECHO_HARM, FFT_SAMPLES, GUARD_SAMPLES, late_share
 from channel.radio import Radio
-from channel.simd import Vector, load, maximum, rint, splat, store, total
+from channel.simd import (
+    Vector,
+    bits,
+    count_bits,
+    lane_numbers,
+    load,
+    maximum,
+    rint,
+    splat,
+    sqrt,
+    store,
+    store_chosen,
+)
 from channel.vector_tools import add_into, aligned_zeros, swap_halves, transpose
 
-OCCUPIED_SHARE = 53 / 64
-"""Of the bandwidth: 52 subcarriers and the empty one between them."""
-NOTCH_FLOOR = 0.1
-"""The code repairs a subcarrier that has faded further than this, however deep its notch."""
-MOST_INSTANTS = 128
+SUBCARRIERS = np.array([1, 5, 7, 12, 14, 19, 21, 24])
+"""With their negatives. Uneven, or an echo at one delay would look flat. 7 and 21 are pilots."""
+MOST_INSTANTS = 64
+# Fitted to frames decoded at 6 Mbit/s, and applied alike to links and to the lab channel.
+NOTCH_FLOOR, NOTCH_HARM = 0.1, 1.55
+PILOT_FLOOR, PILOT_WEIGHT = 0.03, 0.27
 
-_DELAY_STEPS = 1024
+_LEFT_OUT_SHARE = 0.01
+"""The faintest paths of a moving link, with at most this share of its power, are skipped."""
+_DELAY_STEPS = 2048
 _BATCH = 256
 _LINE = 2 * LANES
 """Values per Doppler line: real parts, then imaginary parts."""
@@ -35,7 +52,7 @@ _SIDE, _CURVE, _SLOPE = 0.15857, 0.42575, 0.49585
 
 
 class FadingWork(NamedTuple):
-    """Constants and one thread's scratch. `level` is the result, in no order of time."""
+    """Constants and one thread's scratch. `gain` and `echoes` are results, in no order of time."""
 
     waves: Floats
     twiddles: Floats
@@ -43,32 +60,52 @@ class FadingWork(NamedTuple):
     drops: Floats
     grid: Floats
     tile: Floats
-    level: Floats
-    frequency_step_hz: float
+    gain: Floats
+    echoes: Floats
+    steps_per_s: float
     region_s: float
+    guard_s: float
+
+
+class Sampling(NamedTuple):
+    """How a link is sampled.
+
+    Attributes:
+        scale: multiplies every amplitude, so that the paths' powers sum to 1.
+        common_hz: a Doppler shift to take off all paths, which changes no magnitude.
+        instants: 16, 32 or 64; or 1, which fills sixteen results alike.
+        centre_s: NaN to find `gain`; or the middle of the receiver's window, to find `echoes`.
+    """
+
+    scale: float
+    common_hz: float
+    instants: int
+    centre_s: float
 
 
 def new_fading_work(radio: Radio) -> FadingWork:
     return FadingWork(
         *_constants(),
-        drops=aligned_zeros(8 * _BATCH),
+        drops=aligned_zeros(9 * _BATCH + LANES),
         grid=aligned_zeros((2 * MOST_INSTANTS + 2) * _LINE),
         tile=aligned_zeros(LANES * LANES),
-        level=aligned_zeros(MOST_INSTANTS),
-        frequency_step_hz=OCCUPIED_SHARE * radio.bandwidth_hz / LANES,
+        gain=aligned_zeros(MOST_INSTANTS),
+        echoes=aligned_zeros(MOST_INSTANTS),
+        steps_per_s=_DELAY_STEPS * radio.bandwidth_hz / FFT_SAMPLES,
         region_s=radio.region_s,
+        guard_s=GUARD_SAMPLES / radio.bandwidth_hz,
     )
 
 
 @cache
 def _constants() -> tuple[Floats, Floats, Floats]:
-    angle = 2 * np.pi * np.outer(np.arange(_DELAY_STEPS) / _DELAY_STEPS, np.arange(8) + 0.5)
+    angle = 2 * np.pi * np.outer(np.arange(_DELAY_STEPS) / _DELAY_STEPS, SUBCARRIERS)
     waves = aligned_zeros(_DELAY_STEPS * LANES)
     waves[:] = np.hstack([np.cos(angle), np.sin(angle)]).ravel()
     circle = np.exp(1j * np.pi * np.arange(2 * MOST_INSTANTS) / MOST_INSTANTS)
     # Entries n … 2n undo the window's droop for n instants; the first sixteen are for a still link.
     untaper = np.ones(2 * MOST_INSTANTS, np.float32)
-    for instants in (16, 32, 64, MOST_INSTANTS):
+    for instants in (16, 32, MOST_INSTANTS):
         kept = _output_order(2 * instants).reshape(-1, 4)[:, [0, 3]].ravel()
         droop = 1 - 2 * _SIDE * (1 - np.cos(np.pi * kept / instants))
         untaper[instants : 2 * instants] = droop**-2
@@ -84,70 +121,61 @@ def _output_order(size: int) -> Floats:
 
 
 @lean_inlined
-def sample_levels(
-    buffer: LinkBuffer, count: int, scale: float, common_hz: float, instants: int, work: FadingWork
-) -> float:
-    """Fill `work.level` with log2 of the effective gain at each instant; return the mean gain.
-
-    Args:
-        scale: multiplies every path's amplitude, to keep float32 far from underflow.
-        common_hz: a Doppler shift to take off all paths, which changes no magnitude.
-        instants: 16, 32, 64 or 128; or 1, which fills sixteen levels alike.
-    """
-    lines = 2 * instants
+def sample_gains(buffer: LinkBuffer, count: int, how: Sampling, work: FadingWork) -> None:
+    """Fill `work.gain` or `work.echoes`."""
+    instants, lines = how.instants, 2 * how.instants
     for start in range(0, (lines + 2) * _LINE, LANES):
         store(work.grid, start, splat(0))
+    faintest = _LEFT_OUT_SHARE / count if instants > 1 else 0.0
     for start in range(0, count, _BATCH):
-        batch = min(_BATCH, count - start)
-        _aim(buffer, start, batch, scale, common_hz, instants, work)
+        chosen = _aim(buffer, start, min(_BATCH, count - start), faintest, how, work)
         if instants == 1:
-            _add_still(batch, work)
+            _add_still(chosen, work)
         else:
-            _drop(batch, lines, work)
-    if instants == 1:
-        still = _gains(load(work.grid, 0), load(work.grid, LANES))
-        for row in range(LANES):
-            store(work.tile, row * LANES, still)
-        return float(total(_level_tile(0, 0, work))) / LANES
-
-    for start in range(0, 2 * _LINE, LANES):
-        add_into(work.grid, start, load(work.grid, lines * _LINE + start))
-    _transform_but_for_last_stage(lines, work)
-    gain = splat(0)
+            _drop(chosen, lines, work)
+    if instants > 1:
+        for start in range(0, 2 * _LINE, LANES):
+            add_into(work.grid, start, load(work.grid, lines * _LINE + start))
+        _transform_but_for_last_stage(lines, work)
     for first in range(0, instants, LANES):
-        _last_stage_into_tile(2 * first, work)
-        gain += _level_tile(first, instants, work)
-    return float(total(gain)) / instants
+        if instants > 1:
+            _last_stage_into_tile(2 * first, work)
+        else:
+            still = _gains(load(work.grid, 0), load(work.grid, LANES))
+            for row in range(LANES):
+                store(work.tile, row * LANES, still)
+        transpose(work.tile)
+        mean, untaper = _mean_gain(work.tile), load(work.untaper, (instants & -LANES) + first)
+        if math.isnan(how.centre_s):
+            store(work.gain, first, _effective_gain(work.tile, mean) * untaper)
+        else:
+            store(work.echoes, first, mean * untaper * ECHO_HARM)
 
 
 @lean_inlined
 def _aim(
-    buffer: LinkBuffer,
-    start: int,
-    batch: int,
-    scale: float,
-    common_hz: float,
-    instants: int,
-    work: FadingWork,
-) -> None:
-    """For each path, its delay step, its Doppler line, and its complex weight on three lines."""
-    middle_s = work.region_s * (0.5 + (0.5 / instants if instants > 1 else 0.0))
+    buffer: LinkBuffer, start: int, batch: int, faintest: float, how: Sampling, work: FadingWork
+) -> int:
+    """Each path's delay step, Doppler line and weight on three lines; then the paths that count."""
+    middle_s = work.region_s * (0.5 + (0.5 / how.instants if how.instants > 1 else 0.0))
+    chosen = 0
     for at in range(0, batch, LANES):
-        doppler_hz = load(buffer.doppler_hz, start + at) - common_hz
-        periods = load(buffer.excess_delay_s, start + at) * work.frequency_step_hz
-        step = rint(periods * _DELAY_STEPS)
-        # The frequencies are odd multiples of half a step, so each whole period flips the sign.
-        wraps = rint((step - (_DELAY_STEPS - 1) / 2) * (1 / _DELAY_STEPS))
-        turns = doppler_hz * middle_s + 0.5 * wraps
-        cos, sin = cos_turns(turns) * scale, sin_turns(turns) * scale
-        start_re, start_im = load(buffer.gain_re, start + at), load(buffer.gain_im, start + at)
+        doppler_hz = load(buffer.doppler_hz, start + at) - how.common_hz
+        delay_s = load(buffer.excess_delay_s, start + at)
+        start_re = load(buffer.gain_re, start + at) * how.scale
+        start_im = load(buffer.gain_im, start + at) * how.scale
+        counts = start_re * start_re + start_im * start_im > faintest
+        if not math.isnan(how.centre_s):
+            late = sqrt(late_share(delay_s - how.centre_s, work.guard_s))
+            start_re, start_im, counts = start_re * late, start_im * late, counts & (late > 0)
+        cos, sin = cos_turns(doppler_hz * middle_s), sin_turns(doppler_hz * middle_s)
         real, imaginary = start_re * cos - start_im * sin, start_re * sin + start_im * cos
         position = doppler_hz * (2 * work.region_s)
         line = rint(position)
         miss = position - line
-        side = _SIDE + _CURVE * miss * miss if instants > 1 else splat(0)
+        side = _SIDE + _CURVE * miss * miss if how.instants > 1 else splat(0)
         below, on, above = side - _SLOPE * miss, 1 - 2 * side, side + _SLOPE * miss
-        store(work.drops, at, step)
+        store(work.drops, at, rint(delay_s * work.steps_per_s))
         store(work.drops, at + _BATCH, line)
         store(work.drops, at + 2 * _BATCH, below * real)
         store(work.drops, at + 3 * _BATCH, below * imaginary)
@@ -155,11 +183,14 @@ def _aim(
         store(work.drops, at + 5 * _BATCH, on * imaginary)
         store(work.drops, at + 6 * _BATCH, above * real)
         store(work.drops, at + 7 * _BATCH, above * imaginary)
+        store_chosen(work.drops, chosen + 8 * _BATCH, lane_numbers() + at, counts)
+        chosen += count_bits(bits(counts))
+    return chosen
 
 
 @lean_inlined
 def _aimed(work: FadingWork, row: int, path: int) -> float:
-    """An unsigned index spares numba's test for a negative one, which doubled the cost of a path."""
+    """An unsigned index spares numba's test for a negative one, half of a path's cost."""
     value: float = work.drops[np.uintp(row * _BATCH + path)]
     return value
 
@@ -170,9 +201,10 @@ def _wave(path: int, work: FadingWork) -> Vector:
 
 
 @lean_inlined
-def _add_still(batch: int, work: FadingWork) -> None:
+def _add_still(chosen: int, work: FadingWork) -> None:
     real, imaginary = splat(0), splat(0)
-    for path in range(batch):
+    for entry in range(chosen):
+        path = int(_aimed(work, 8, entry))
         wave = _wave(path, work)
         real += wave * _aimed(work, 4, path)
         imaginary += wave * _aimed(work, 5, path)
@@ -181,9 +213,10 @@ def _add_still(batch: int, work: FadingWork) -> None:
 
 
 @lean_inlined
-def _drop(batch: int, lines: int, work: FadingWork) -> None:
+def _drop(chosen: int, lines: int, work: FadingWork) -> None:
     """Every path lands one line too high, which is a common Doppler shift and does no harm."""
-    for path in range(batch):
+    for entry in range(chosen):
+        path = int(_aimed(work, 8, entry))
         wave = _wave(path, work)
         at = (int(_aimed(work, 1, path)) & (lines - 1)) * _LINE
         for part in range(6):
@@ -253,19 +286,25 @@ def _gains(real: Vector, imaginary: Vector) -> Vector:
 
 
 @lean_inlined
-def _level_tile(first: int, instants: int, work: FadingWork) -> Vector:
-    """Condense the tile's sixteen instants over frequency, eq. (9); return their mean gains."""
-    transpose(work.tile)
-    low, high = splat(0), splat(0)
+def _mean_gain(tile: Floats) -> Vector:
+    """The tile has a row for each subcarrier, and a lane for each instant."""
+    even, odd = splat(0), splat(0)
     for at in range(0, LANES * LANES, 2 * LANES):
-        low += load(work.tile, at)
-        high += load(work.tile, at + LANES)
-    mean = maximum((low + high) * (1 / LANES), 1e-20)
+        even += load(tile, at)
+        odd += load(tile, at + LANES)
+    return maximum((even + odd) * (1 / LANES), 1e-12)
+
+
+@lean_inlined
+def _effective_gain(tile: Floats, mean: Vector) -> Vector:
+    """The gain of the flat channel that loses as many frames, eq. (9)."""
     inverse = (1 / (1 + NOTCH_FLOOR)) / mean
-    low, high = splat(1), splat(1)
+    even, odd, pilots = splat(1), splat(1), splat(0)
     for at in range(0, LANES * LANES, 2 * LANES):
-        low *= load(work.tile, at) * inverse + NOTCH_FLOOR / (1 + NOTCH_FLOOR)
-        high *= load(work.tile, at + LANES) * inverse + NOTCH_FLOOR / (1 + NOTCH_FLOOR)
-    mean *= load(work.untaper, instants + first)
-    store(work.level, first, log2(mean) + log2(low * high) * (1 / LANES))
-    return mean
+        even *= load(tile, at) * inverse + NOTCH_FLOOR / (1 + NOTCH_FLOOR)
+        odd *= load(tile, at + LANES) * inverse + NOTCH_FLOOR / (1 + NOTCH_FLOOR)
+    for row in range(2, LANES, 4):
+        pilots += load(tile, row * LANES)
+    notch_loss = exp2(log2(even * odd) * (-NOTCH_HARM / LANES))
+    pilot_loss = mean * (1 + PILOT_FLOOR) / (pilots * 0.25 + mean * PILOT_FLOOR)
+    return mean / (notch_loss * (1 - PILOT_WEIGHT) + pilot_loss * PILOT_WEIGHT)

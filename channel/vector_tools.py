@@ -1,4 +1,4 @@
-"""What the estimators need beyond `simd`: aligned scratch, and moving values between lanes."""
+"""What the estimators need beyond `simd`: aligned scratch, searches and shuffles of lanes."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,8 +10,11 @@ from numba.extending import intrinsic
 
 from channel.arrays import Floats
 from channel.jit import lean_inlined
-from channel.link_buffer import LANES
-from channel.simd import Vector, load, store
+from channel.link_buffer import LANES, LinkBuffer
+from channel.simd import Vector, bits, lane, largest, load, lowest_bit, minimum, store
+
+POWER_SCALE = 1e12
+"""Keeps the products of real links' powers from underflow in float32."""
 
 _HALF = LANES // 2
 
@@ -25,6 +28,40 @@ def aligned_zeros(count: int) -> Floats:
 @lean_inlined
 def add_into(array: Floats, start: int, values: Vector) -> None:
     store(array, start, load(array, start) + values)
+
+
+@lean_inlined
+def scaled_powers(buffer: LinkBuffer, start: int) -> Vector:
+    real = load(buffer.gain_re, start) * POWER_SCALE**0.5
+    imaginary = load(buffer.gain_im, start) * POWER_SCALE**0.5
+    return real * real + imaginary * imaginary
+
+
+@lean_inlined
+def least(array: Floats, count: int) -> float:
+    """Of the first `count` entries, rounded up to whole vectors."""
+    lowest = load(array, 0)
+    for at in range(LANES, count, LANES):
+        lowest = minimum(lowest, load(array, at))
+    return float(-largest(-lowest))
+
+
+@lean_inlined
+def place_of(values: Vector, wanted: float) -> float:
+    """The fractional lane at which the values first rise above `wanted`, held to 0 … 15."""
+    above = lowest_bit(bits(values > wanted) | 1 << LANES)
+    if above == 0 or above == LANES:
+        return float(min(above, LANES - 1))
+    low, high = lane(values, above - 1), lane(values, above)
+    return float(above - (high - wanted) / (high - low))
+
+
+@lean_inlined
+def value_at(values: Vector, place: float) -> float:
+    """The value at a fractional lane."""
+    below = min(int(place), LANES - 2)
+    low, high = np.float64(lane(values, below)), lane(values, below + 1)
+    return float(low + (high - low) * (place - below))
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any:

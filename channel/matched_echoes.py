@@ -1,0 +1,48 @@
+"""Echoes that miss the guard interval, and so interfere: equation (10) of docs/method.md."""
+
+from channel.jit import lean_inlined
+from channel.link_buffer import LANES, LinkBuffer
+from channel.simd import (
+    Vector,
+    bits,
+    lane,
+    lane_numbers,
+    largest,
+    load,
+    lowest_bit,
+    maximum,
+    minimum,
+    splat,
+    total,
+    where,
+)
+from channel.vector_tools import POWER_SCALE, scaled_powers
+
+GUARD_SAMPLES, FFT_SAMPLES = 16, 64
+ECHO_HARM = 5.1
+"""Late power spoils as much wanted power as this. Fitted to frames decoded at 6 Mbit/s."""
+
+
+@lean_inlined
+def late_share(off_centre_s: Vector, guard_s: float) -> Vector:
+    """How much of a path's symbol falls outside the FFT's window."""
+    beyond_s = maximum(abs(off_centre_s) - guard_s / 2, 0)
+    return minimum(beyond_s * (GUARD_SAMPLES / FFT_SAMPLES / guard_s), 1)
+
+
+@lean_inlined
+def window_centre_s(buffer: LinkBuffer, count: int, mean_s: float, guard_s: float) -> float:
+    """Where a receiver centres its window: on the strongest cluster near the mean delay."""
+    centres_s = (lane_numbers() - (LANES - 1) / 2) * (guard_s / 6) + mean_s
+    near = splat(0)
+    for path in range(count):
+        power = (buffer.gain_re[path] ** 2 + buffer.gain_im[path] ** 2) * POWER_SCALE
+        off = (centres_s - buffer.excess_delay_s[path]) * (2 / guard_s)
+        near += maximum(1 - off * off, 0) * power
+    centre_s = lane(centres_s, lowest_bit(bits(near >= largest(near))))
+    powers, moments = splat(1e-30), splat(0)
+    for at in range(0, count, LANES):
+        off_s = load(buffer.excess_delay_s, at) - centre_s
+        inside = where(abs(off_s) < guard_s / 2, scaled_powers(buffer, at), 0)
+        powers, moments = powers + inside, moments + inside * off_s
+    return float(centre_s + total(moments) / total(powers))
