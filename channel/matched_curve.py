@@ -38,7 +38,7 @@ _HIGHEST_FLOOR = 0.9
 
 
 class Curve(NamedTuple):
-    """The needed level at 10 % FER, the width in levels (powers of 2), and the FER that no power removes."""
+    """log2 of the needed gain at 10 % FER, the width alike, and the FER that no power removes."""
 
     level: float
     width: float

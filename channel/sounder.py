@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cosim_io.errors import InputError
-from cosim_io.writing import atomic_path
 from numpy.typing import ArrayLike
 
 from channel.arrays import Complexes, Floats
 from channel.radio import Radio
 from channel.sounder_files import load_variables
+from cosim_io.errors import InputError
+from cosim_io.writing import atomic_path
 
 MAX_TAPS = 1024
 OCCUPIED_SHARE = 53 / 64

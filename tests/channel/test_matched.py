@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cosim_io.errors import InputError
 from hypothesis import given
 from numba import njit
 
@@ -15,6 +14,7 @@ from channel.matched_echoes import window_centre_s
 from channel.matched_fading import Sampling, new_fading_work, sample_gains
 from channel.matched_lab import DELAY_SPREADS_NS, K_FACTORS_DB, lab_curves, tap_shares
 from channel.radio import Radio
+from cosim_io.errors import InputError
 from tests.channel import naive_matched
 from tests.channel.random_links import link, street_link, street_links
 
