@@ -21,8 +21,9 @@ _LINK_ERRORS = (paramiko.SSHException, OSError, EOFError)
 # A remote process outlives its channel. So a guard waits for the end of our input, which a lost
 # connection brings too, or for the time limit, and then signals the tool by its process id. The
 # first signal is repeated because a tool that has only just started loses it.
+# Errors join the output here: on a stream of their own, they could arrive after the marks.
 _SCRIPT = (
-    'limit=$1; shift; trap "" HUP PIPE; '
+    'exec 2>&1; limit=$1; shift; trap "" HUP PIPE; '
     'command -v timeout >/dev/null || {{ echo "timeout (coreutils) is missing"; exit; }}; '
     f"echo {_STARTED}; "
     'exec 3<&0; "$@" </dev/null 3<&- & tool=$!; '

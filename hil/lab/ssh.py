@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from pathlib import Path
+from typing import Any, cast
 
 import paramiko
 
@@ -105,7 +106,8 @@ class Shell:
         problem: Exception | None = None
         for passphrase in dict.fromkeys([None, self._password and self._password.encode()]):
             try:
-                return paramiko.PKey.from_path(path, passphrase or None)
+                # The annotation says str, but the passphrase goes to cryptography as it is.
+                return paramiko.PKey.from_path(path, cast(Any, passphrase or None))
             except (OSError, TypeError, ValueError, paramiko.pkey.UnknownKeyType) as error:
                 problem = error
         raise InputError(

@@ -93,6 +93,8 @@ def read_study(source: str | Path) -> Study:
     path = EXAMPLE if str(source) == "example" and not Path(source).is_file() else Path(source)
     values = read_toml(path)
     try:
+        if not values:
+            raise InputError("it is empty. Name a scenario, seeds, and what to [vary].")
         _refuse_unknown_keys(values)
         seeds, vary = _seeds(values.pop("seeds", _DEFAULT_SEEDS)), values.pop("vary", {})
         study = Study(path, read_text(path), values, _axes(vary), seeds)
@@ -197,7 +199,7 @@ def _check_size(study: Study) -> None:
 
 def _check_values(study: Study, combination: Combination) -> None:
     scenario, values = study.values(combination)
-    if not isinstance(scenario, str | None):
+    if not isinstance(scenario, str | None) or scenario == "":
         raise InputError("scenario must be a bundled name or a file's path.")
     if "seed" in values:
         raise InputError("a study has no `seed`. Write `seeds = 5` or `seeds = [1, 2]` at the top.")

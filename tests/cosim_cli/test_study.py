@@ -12,6 +12,6 @@ def test_the_example_runs_in_local_processes_and_more_power_reaches_further(psil
     assert done.returncode == 0, done.stderr
     assert "6 finished, 0 failed" in done.stdout
     results = pd.read_parquet(tmp_path / "out" / "study-short" / "results.parquet")
-    by_power = results.pivot(index="tx_power_dbm", columns="traffic.density_per_km")
+    by_power = results.pivot(index="tx_power_dbm", columns="traffic.vehicles")
     assert (by_power.delivery_ratio.diff().dropna() > 0).all(axis=None)
     assert (by_power.radios.T.diff().dropna() > 0).all(axis=None)

@@ -17,7 +17,7 @@ from cosim_io.toml_reading import load_toml
 from hil.lab.lab_file import Lab, ModemSettings
 from hil.lab.ssh import Shell
 from tests.hil.lab.stand_ins.instruments import serve
-from tests.hil.lab.stand_ins.sshd import new_key
+from tests.hil.lab.stand_ins.sshd import new_key, sshd_gives_terminals
 from tests.hil.lab.test_campaign import assert_true, measure
 from tests.waiting import wait_until
 
@@ -103,8 +103,8 @@ def test_the_password_opens_key_and_sudo_and_is_kept_nowhere(
     subprocess.run(["ssh-keygen", "-qp", "-a1", "-P", "", "-N", PASSWORD, "-f", locked], check=True)
     for host in bench.hosts.values():
         (host.home / "password").write_text(PASSWORD + "\n")
-    # On a terminal, what is typed is echoed.
-    (bench.hosts["receiver"].home / "requiretty").touch()
+    if sshd_gives_terminals():  # On a terminal, what is typed is echoed.
+        (bench.hosts["receiver"].home / "requiretty").touch()
     monkeypatch.setenv("LAB_PASSWORD", PASSWORD)
     caplog.set_level(logging.DEBUG)
     keys = {"key_file": "locked", "password_env": "LAB_PASSWORD"}
@@ -116,7 +116,7 @@ def test_the_password_opens_key_and_sudo_and_is_kept_nowhere(
     assert "pa$$" not in caplog.text
 
 
-@pytest.mark.parametrize("terminal", [False, True])
+@pytest.mark.parametrize("terminal", sorted({False, sshd_gives_terminals()}))
 def test_a_missing_or_wrong_password_is_named_but_not_shown(bench, monkeypatch, terminal):
     (bench.hosts["sender"].home / "password").write_text("other\n")
     if terminal:

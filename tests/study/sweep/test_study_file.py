@@ -61,6 +61,8 @@ def test_a_table_as_a_value_varies_keys_together(tmp_path):
         ("range_m = 5\n[vary]\nrange_m.x = [1]", "cannot reach"),
         ("range_m = 5\n[vary]\nrange_m = [1]", "both fixed and varied"),
         ("scenario = ['grid', 'highway']", "bundled name"),
+        ("scenario = ''", "bundled name"),
+        ("", "empty"),
         ("seeds = 0", "seeds must be"),
         ("seeds = [1, 1]", "twice"),
         ("[vary]\n" + "".join(f"k{n} = [1, 2]\n" for n in range(60)), "over the limits"),

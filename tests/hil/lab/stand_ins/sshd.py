@@ -1,5 +1,6 @@
 """A real OpenSSH server on loopback, which lets in the user who runs the tests."""
 
+import getpass
 import os
 import shutil
 import socket
@@ -29,6 +30,15 @@ def find_sshd():
     return program
 
 
+def sshd_gives_terminals():
+    """It hands each to the group tty, which only root may do unless the system has done so."""
+    ends = os.openpty()
+    group = Path(os.ttyname(ends[1])).group()
+    for end in ends:
+        os.close(end)
+    return os.geteuid() == 0 or group == "tty"
+
+
 class Sshd:
     """`home` is the login's home, and `home/bin` leads its PATH."""
 
@@ -53,6 +63,20 @@ class Sshd:
             """
         )
         self.start()
+        if not self._admits(client_key):
+            # Without PAM, sshd turns away an account whose password is locked, as root's often is.
+            self.stop()
+            config = home / "sshd_config"
+            config.write_text(config.read_text().replace("UsePAM no", "UsePAM yes"))
+            self.start()
+
+    def _admits(self, client_key):
+        with paramiko.Transport(("127.0.0.1", self.port)) as transport:
+            transport.banner_timeout = transport.auth_timeout = 120
+            key = paramiko.PKey.from_path(client_key)
+            with suppress(paramiko.AuthenticationException):
+                transport.connect(self.host_key, getpass.getuser(), pkey=key)
+            return transport.is_authenticated()
 
     def start(self):
         log = self.home / "sshd.log"
