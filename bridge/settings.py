@@ -144,20 +144,25 @@ class Settings(Model):
 
 
 def load_settings(
-    scenario: str | Path | None = None, *, relative_to: Path = Path(), **overrides: Any
+    scenario: str | Path | None = None,
+    *,
+    relative_to: Path = Path(),
+    fallback: str | None = DEFAULT_SCENARIO,
+    **overrides: Any,
 ) -> Settings:
     """Settings from a bundled name, a SUMO config, an OSM file or a TOML file.
 
     `overrides` are keys of `Settings`, with dicts for its sections. They are merged into the
     scenario's own; None changes nothing, and paths start from `relative_to`. Without
-    a scenario, and without tracks, a map or a SUMO among the overrides, this gives `crossing`.
-    A TOML file may build on another scenario, which it names as `scenario`.
+    a scenario, and without tracks, a map or a SUMO among the overrides, this gives `fallback`,
+    where None is open ground. A TOML file may build on another scenario, which it names as
+    `scenario`.
     """
     values = _with_absolute_paths(_merged({}, overrides), relative_to)
     sumo = values.get("sumo", {})
     sources = (values.get("tracks"), values.get("map"), sumo.get("attach"), sumo.get("config"))
     if scenario is None and not any(sources):
-        scenario = DEFAULT_SCENARIO
+        scenario = fallback
     folder, seen, is_bundled = relative_to, [], False
     while scenario is not None:
         if isinstance(scenario, str) and scenario in BUNDLED and not (folder / scenario).is_file():

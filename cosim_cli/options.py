@@ -14,6 +14,9 @@ from cosim_io.errors import InputError
 if TYPE_CHECKING:
     from bridge.settings import Settings
 
+SettingsLoader = Callable[..., "Settings"]
+"""`load_settings`, with the command line already filled in."""
+
 
 class Estimator(StrEnum):
     MATCHED = "matched"
@@ -24,7 +27,7 @@ def _option(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, show_default=False)
 
 
-def _settings(
+def _loader(
     scenario: Annotated[
         str | None,
         typer.Argument(
@@ -60,6 +63,10 @@ def _settings(
     table: Annotated[
         Path | None, _option("--table", "FILE", "A FER table instead of the shipped ones.")
     ] = None,
+    rate: Annotated[float | None, _option("--rate", "MBPS", "Data rate (6).")] = None,
+    frame_bytes: Annotated[
+        int | None, _option("--frame-bytes", "N", "Length of the PSDU (100).")
+    ] = None,
     tx_power: Annotated[float | None, _option("--tx-power", "DBM", "Transmit power (23).")] = None,
     range_m: Annotated[float | None, _option("--range", "M", "The longest link (1000).")] = None,
     threads: Annotated[int | None, _option("--threads", "N", "Default: all cores.")] = None,
@@ -73,10 +80,11 @@ def _settings(
     order: Annotated[
         int | None, _option("--order", "N", "Our place among the clients of that SUMO.")
     ] = None,
-) -> "Settings":
+) -> SettingsLoader:
     from bridge.settings import load_settings
 
-    return load_settings(
+    return functools.partial(
+        load_settings,
         scenario,
         map=map_file,
         tracks=tracks or None,
@@ -84,6 +92,8 @@ def _settings(
         seed=seed,
         estimator=estimator and estimator.value,
         table=table,
+        rate_mbps=rate,
+        frame_bytes=frame_bytes,
         tx_power_dbm=tx_power,
         range_m=range_m,
         threads=threads,
@@ -106,12 +116,22 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
         @with_settings
         def command(settings: "Settings", port: int = 50051) -> None: ...
     """
-    shared = inspect.signature(_settings).parameters
+
+    @functools.wraps(command)
+    def loading(load: SettingsLoader, **values: Any) -> None:
+        command(load(), **values)
+
+    return with_settings_loader(loading)
+
+
+def with_settings_loader(command: Callable[..., None]) -> Callable[..., None]:
+    """The same for a command that may need no scenario, since loading one can mean building it."""
+    shared = inspect.signature(_loader).parameters
     _, *own = inspect.signature(command).parameters.values()
 
     @functools.wraps(command)
     def wrapper(**values: Any) -> None:
-        command(_settings(**{name: values.pop(name) for name in shared}), **values)
+        command(_loader(**{name: values.pop(name) for name in shared}), **values)
 
     parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *shared.values())]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -7,22 +7,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cosim_cli.options import with_settings
+from cosim_cli.options import SettingsLoader, with_settings_loader
 from cosim_io.errors import InputError
 
 if TYPE_CHECKING:
     from bridge.service.offer import Offer
-    from bridge.settings import Settings
 
-_PLACE = ("scenario", "map_file", "tracks")
-_MOBILITY = ("duration", "gui", "sumo_binary", "attach", "order", "realtime")
-_CHANNEL = ("seed", "estimator", "table", "tx_power", "range_m", "threads")
-_OPEN_GROUND_KEYS = {"seed", "estimator", "table", "tx_power_dbm", "range_m", "threads"}
+_PLACE = {"scenario", "map_file", "tracks", "column", "max_gap"}
+_SUMO = {"gui", "sumo_binary", "attach", "order"}
+_CHANNEL = {"seed", "estimator", "table", "rate", "frame_bytes", "tx_power", "range_m", "threads"}
 
 
-@with_settings
+@with_settings_loader
 def command(
-    settings: "Settings",
+    load: SettingsLoader,
     context: typer.Context,
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.")
@@ -68,7 +66,7 @@ def command(
         raise InputError(f"--linger takes 1 to 86400 seconds, not {linger:g}.")
     access = Access(host, port, tls_cert, tls_key, read_token(token_file), insecure)
     try:
-        offer = _offer(settings, context, recording, pushed_poses, realtime)
+        offer = _offer(load, context, recording, pushed_poses, realtime)
         with Server(offer, access, max_sessions, linger) as server:
             print(f"Serving on {server.address}", flush=True)
             server.wait(once)
@@ -77,7 +75,7 @@ def command(
 
 
 def _offer(
-    settings: "Settings",
+    load: SettingsLoader,
     context: typer.Context,
     recording: Path | None,
     pushed_poses: bool,
@@ -86,19 +84,17 @@ def _offer(
     from bridge.service.offer import Offer
 
     if recording is not None:
-        fixed = {*_PLACE, *_MOBILITY, *_CHANNEL, "pushed_poses"} - {"duration", "realtime"}
-        if given := _given(context, fixed):
+        if given := _given(context, _PLACE | _SUMO | _CHANNEL | {"pushed_poses"}):
             raise InputError(f"--recording plays a run as it was recorded. Leave out {given}.")
-        return Offer.recorded(recording, context.params["duration"], realtime)
+        return Offer.recorded(recording, load(fallback=None).duration_s, realtime)
     if not pushed_poses:
-        return Offer.simulated(settings, realtime)
-    if given := _given(context, set(_MOBILITY)):
+        return Offer.simulated(load(), realtime)
+    if given := _given(context, _SUMO | {"duration", "realtime"}):
         raise InputError(f"With --pushed-poses the client moves the nodes. Leave out {given}.")
-    if not _given(context, set(_PLACE)):
-        # The default scenario's houses would stand somewhere among the client's vehicles.
-        settings = type(settings)(**settings.model_dump(include=_OPEN_GROUND_KEYS))
+    if not _given(context, _PLACE):
         print("No SCENARIO or --map was given, so this is open ground.", file=sys.stderr)
-    return Offer.pushed(settings)
+    # The default scenario's houses would stand somewhere among the client's vehicles.
+    return Offer.pushed(load(fallback=None))
 
 
 def _given(context: typer.Context, names: set[str]) -> str:

@@ -113,6 +113,12 @@ def test_the_shared_options_become_settings():
     reading = {"columns": {"lat": "B=1"}, "max_gap_s": 3}
     sumo = {"attach": 88, "order": 2}
     assert seen == [Settings(tracks=["a", "b"], track_reading=reading, sumo=sumo, range_m=50)]
+    CliRunner().invoke(app, "--tracks a --rate 4.5 --frame-bytes 300", catch_exceptions=False)
+    assert seen[1] == Settings(tracks=["a"], rate_mbps=4.5, frame_bytes=300)
+
+
+def test_without_a_fallback_no_scenario_is_open_ground():
+    assert load_settings(fallback=None, seed=3) == Settings(seed=3)
 
 
 def test_the_manual_names_every_key_and_its_examples_load(tmp_path):

@@ -134,6 +134,8 @@ def test_pushed_poses_without_a_scenario_are_on_open_ground_and_start_no_sumo():
         ("--recording gone highway --seed 0", "Leave out SCENARIO, --seed."),
         ("--recording gone --pushed-poses", "Leave out --pushed-poses."),
         ("--pushed-poses --realtime --duration 3", "Leave out --realtime, --duration."),
+        ("--recording gone --duration -1", "duration_s"),
+        ("--pushed-poses --rate 27", "no table for 27 Mbit/s"),
         ("--token-file gone", "gone"),
         ("--linger nan", "--linger takes"),
         ("--map gone.osm", "gone.osm"),
