@@ -1,0 +1,1 @@
+"""The table's FER against frames that are really decoded: `psilink validate`."""

@@ -1,0 +1,26 @@
+"""The software modem, set to a run's rate and frame size, over one region's channel."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from bridge.settings import Settings
+from channel.paths import Paths
+from channel.sounder import Sounding
+from hil.replay import Replay
+
+ErrorCounter = Callable[[float, int], int]
+"""The errors among a number of frames (second) sent at a power in dBm (first)."""
+
+
+def error_counter(
+    channel: Paths | Sequence[Paths] | Sounding, settings: Settings, number: int
+) -> ErrorCounter:
+    """Every count has noise and payloads of its own, drawn from the run's seed and `number`."""
+    frame = settings.rate_mbps, settings.frame_bytes
+    if isinstance(channel, Sounding):
+        replay = Replay.of_taps(channel.time_s, channel.delay_s, channel.taps, *frame)
+    else:
+        replay = Replay.of_paths(channel, settings.radio.region_s, *frame)
+    rng = np.random.default_rng([settings.seed, number])
+    return lambda power_dbm, frames: replay.errors(power_dbm, frames, int(rng.integers(2**31)))
