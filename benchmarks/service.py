@@ -49,7 +49,7 @@ def snapshot_of(nodes: int, links: int) -> Snapshot:
     with Engine(SETTINGS) as engine:
         snapshot = engine.step(Poses.of([f"vehicle{n}" for n in range(nodes)], place_m))
     kept = np.sort(np.argsort(snapshot.links.distance_m, kind="stable")[:links])
-    return Snapshot(snapshot.poses, Links(*(column[kept] for column in snapshot.links)))
+    return Snapshot(snapshot.poses, Links._make(column[kept] for column in snapshot.links))
 
 
 def server_of(snapshot: Snapshot, steps: int) -> Server:

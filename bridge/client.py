@@ -207,17 +207,19 @@ def _pose_message(pose: Pose) -> pb.Pose:
     if pose.speed_mps is not None and pose.velocity_mps is not None:
         raise InputError(f"Node {pose.id!r} has both speed_mps and velocity_mps. Give one.")
     try:
-        place: dict[str, Any] = {f"{pose.anchor}_m": _vector(pose.position_m)}
+        given: dict[str, Any] = {
+            f"{pose.anchor}_m": _vector(pose.position_m),
+            "speed_mps": pose.speed_mps,
+        }
         return pb.Pose(
             id=pose.id,
-            kind=f"NODE_KIND_{pose.kind.upper()}",
+            kind=pb.NodeKind.Value(f"NODE_KIND_{pose.kind.upper()}"),
             heading_deg=pose.heading_deg,
-            speed_mps=pose.speed_mps,
             velocity_mps=_vector(pose.velocity_mps),
             size_m=_vector(pose.size_m),
             type=pose.type,
             unequipped=not pose.equipped,
-            **place,
+            **given,
         )
     except (TypeError, ValueError) as error:
         raise InputError(f"{pose} cannot be sent: {error}.") from None

@@ -101,7 +101,7 @@ class Servicer:
             mode=session.mode,
             start_time_s=session.start_time_s,
             coordinates=pb.CoordinateSystem(
-                proj=session.frame.proj, offset_x_m=offset_x_m, offset_y_m=offset_y_m
+                proj=session.frame.proj or "", offset_x_m=offset_x_m, offset_y_m=offset_y_m
             ),
             limits=pb.Limits(
                 max_sessions=self._registry.max_sessions,

@@ -2,9 +2,6 @@
 
 #include "psilink/error.h"
 
-#include <algorithm>
-#include <numeric>
-
 namespace psilink {
 
 Snapshot::Snapshot(v1::Snapshot message) : message_(std::move(message))
@@ -17,37 +14,34 @@ Snapshot::Snapshot(v1::Snapshot message) : message_(std::move(message))
     IndexLinks();
 }
 
-// A counting sort by sender: no allocation per link, and no table of nodes squared.
+// A flat hash table, at most half full: no allocation per link, and no table of nodes squared.
 void Snapshot::IndexLinks()
 {
     const v1::Links& links = message_.links();
-    const auto nodeCount = static_cast<uint32_t>(message_.nodes().ids_size());
     const int linkCount = links.tx_size();
     if (links.rx_size() != linkCount || links.rx_power_dbm_size() != linkCount) {
         throw Error("the server sent link arrays of unequal length");
     }
-    const uint32_t* tx = links.tx().data();
-    const uint32_t* rx = links.rx().data();
-
-    rowStart_.assign(nodeCount + 1, 0);
-    for (int link = 0; link < linkCount; ++link) {
-        if (tx[link] >= nodeCount || rx[link] >= nodeCount) {
-            throw Error("the server sent a link of an unknown node");
-        }
-        ++rowStart_[tx[link] + 1];
+    while ((int64_t{1} << slotBits_) < int64_t{2} * linkCount) {
+        ++slotBits_;
     }
-    std::partial_sum(rowStart_.begin(), rowStart_.end(), rowStart_.begin());
-
-    receivers_.resize(linkCount);
-    std::vector<int> nextFree = rowStart_;
+    slots_.assign(std::size_t{1} << slotBits_, kNone);
     for (int link = 0; link < linkCount; ++link) {
-        receivers_[nextFree[tx[link]]++] = {static_cast<int>(rx[link]), link};
+        slots_[FindSlot(links.tx(link), links.rx(link))] = link;
     }
-    for (uint32_t node = 0; node < nodeCount; ++node) {
-        const auto first = receivers_.begin() + rowStart_[node];
-        const auto last = receivers_.begin() + rowStart_[node + 1];
-        if (!std::is_sorted(first, last)) {
-            std::sort(first, last);
+}
+
+std::size_t Snapshot::FindSlot(uint32_t tx, uint32_t rx) const
+{
+    const uint32_t* senders = message_.links().tx().data();
+    const uint32_t* receivers = message_.links().rx().data();
+    constexpr uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
+    const uint64_t pair = uint64_t{tx} * message_.nodes().ids_size() + rx;
+    for (std::size_t slot = pair * kGoldenRatio >> (64 - slotBits_);;
+         slot = (slot + 1) & (slots_.size() - 1)) {
+        const int link = slots_[slot];
+        if (link == kNone || (senders[link] == tx && receivers[link] == rx)) {
+            return slot;
         }
     }
 }
@@ -60,13 +54,7 @@ int Snapshot::FindNode(const std::string& id) const
 
 int Snapshot::FindLink(int tx, int rx) const
 {
-    if (tx == kNone || rx == kNone) {
-        return kNone;
-    }
-    const auto last = receivers_.begin() + rowStart_.at(tx + 1);
-    const auto found = std::partition_point(receivers_.begin() + rowStart_[tx], last,
-                                            [rx](const auto& entry) { return entry.first < rx; });
-    return found != last && found->first == rx ? found->second : kNone;
+    return tx == kNone || rx == kNone ? kNone : slots_[FindSlot(tx, rx)];
 }
 
 } // namespace psilink

@@ -6,7 +6,6 @@
 #include <cstdint>
 #include <string>
 #include <unordered_map>
-#include <utility>
 #include <vector>
 
 namespace psilink {
@@ -32,12 +31,13 @@ public:
 
 private:
     void IndexLinks();
+    /// The slot that holds this link, or the empty one where it would go.
+    std::size_t FindSlot(uint32_t tx, uint32_t rx) const;
 
     v1::Snapshot message_;
     std::unordered_map<std::string, int> nodes_;
-    // Sender n has the (receiver, link) pairs from rowStart_[n] up to rowStart_[n + 1], sorted.
-    std::vector<std::pair<int, int>> receivers_;
-    std::vector<int> rowStart_;
+    std::vector<int> slots_;
+    int slotBits_ = 1;
 };
 
 } // namespace psilink
