@@ -1,5 +1,7 @@
 // The run, unpacked from the page. packing.py and playback.py write what this reads.
 
+const LINE_OF_SIGHT = 0;
+
 const byId = (id) => document.getElementById(id);
 
 async function unpack(text) {
@@ -123,19 +125,20 @@ class Run {
     return links;
   }
 
-  /** A pair to open with: the one that best shows a link that is good, is lost, and returns. */
+  /** A pair to open with: the one that best shows line of sight, an outage, and sight again. */
   tellingPair() {
     const { a, b, frame, state } = this.pairs;
-    const hidden = this.states.length - 1;
     let best = null;
     for (let start = 0, end = 0; start < a.length; start = end) {
-      let [working, before, gap, last] = [0, 0, 0, null];
+      let [seen, before, longest, failing] = [0, 0, 0, 0];
       for (; end < a.length && a[end] === a[start] && b[end] === b[start]; end++) {
-        if (state[end] === hidden || this.fer(end) > this.working_fer) continue;
-        if (last !== null && frame[end] - last - 1 > gap) [gap, before] = [frame[end] - last - 1, working];
-        [working, last] = [working + 1, frame[end]];
+        const withoutRow = end > start ? frame[end] - frame[end - 1] - 1 : 0;
+        failing += withoutRow + Number(this.fer(end) > this.working_fer);
+        if (state[end] !== LINE_OF_SIGHT) continue;
+        if (seen && failing > longest) [longest, before] = [failing, seen];
+        [seen, failing] = [seen + 1, 0];
       }
-      const score = gap * before * (working - before) + working / this.times.length;
+      const score = longest * before * (seen - before) + (end - start) / (this.times.length + 1);
       if (!best || score > best.score) best = { score, from: a[start], to: b[start] };
     }
     return best;

@@ -56,7 +56,9 @@ def browser():
     if program is None:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+        browser = playwright.chromium.launch(executable_path=program)
+        yield browser
+        browser.close()
 
 
 @pytest.fixture(scope="module")
@@ -163,6 +165,14 @@ def test_a_click_on_a_vehicle_lists_its_links_with_ids_as_text(visit, report):
     assert_shows(tab, links, 2, NAMES[2], BOLD)
     assert tab.inner_text("h1").endswith("<i>drive")
     assert tab.locator("b, i, img").count() == 0
+
+
+def test_shift_picks_a_second_vehicle_and_the_curves_set_the_time(visit, report):
+    tab = visit(report, t=100, **{"from": NAMES[4], "to": BOLD})
+    tab.click("#map", modifiers=["Shift"])
+    assert tab.locator("#ends option:checked").all_text_contents() == [NAMES[4], NAMES[2]]
+    tab.locator("#series .nsewdrag").first.click(force=True)
+    expect(tab.locator("#clock")).to_have_text("101.44 s")
 
 
 def test_the_address_names_a_view(visit, report):
