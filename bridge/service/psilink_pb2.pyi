@@ -406,7 +406,7 @@ class Session(_message.Message):
     """The start of the first snapshot. 0 in MODE_PUSHED_POSES, where the driver may start at any time."""
     decode_floor_dbm: _builtins.float
     """Under this power practically no frame is decoded at the default rate. A simulated receiver
-    should lock on to frames from this power up, and to none below it.
+    should lock on to no frame below it, and must be able to from there up.
     """
     estimator: _builtins.str
     """The estimator of the five channel parameters: "matched" or "published"."""
@@ -421,7 +421,7 @@ class Session(_message.Message):
     def default_format(self) -> Global___FrameFormat: ...
     @_builtins.property
     def rates_mbps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """The rates for which FER can be asked."""
+        """The rates for which FER can be asked, slowest first."""
 
     @_builtins.property
     def decode_floors_dbm(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:

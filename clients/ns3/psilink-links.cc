@@ -1,6 +1,5 @@
 #include "psilink-links.h"
 
-#include "ns3/double.h"
 #include "ns3/net-device.h"
 #include "ns3/node.h"
 #include "ns3/simulator.h"
@@ -8,15 +7,14 @@
 #include "ns3/wifi-psdu.h"
 #include "ns3/wifi-utils.h"
 
-#include <algorithm>
 #include <cmath>
 #include <iostream>
-#include <limits>
 
 namespace ns3 {
 namespace {
 
 constexpr double kNoSignalDbm = -1000;
+constexpr double kRoundingDb = 1e-6;
 
 // A receiver locks on 4 µs after a frame reaches it, and light goes 300 km in this time.
 constexpr int kLongestFlightUs = 1000;
@@ -31,27 +29,8 @@ TypeId PsilinkLinks::GetTypeId()
 
 PsilinkLinks::PsilinkLinks(std::weak_ptr<psilink::Client> client)
     : m_client(std::move(client)), m_region(std::make_shared<Region>()),
-      m_detection(CreateObject<ThresholdPreambleDetectionModel>())
+      m_floorDbm(m_client.lock()->DecodeFloorDbm())
 {
-    // ns-3's defaults would drop every frame under −82 dBm or 4 dB of SNR, whatever its FER.
-    m_detection->SetAttribute("Threshold", DoubleValue(-1000));
-    SetFloor(m_client.lock()->DecodeFloorDbm());
-}
-
-void PsilinkLinks::SetFloor(double floorDbm)
-{
-    if (floorDbm != m_floorDbm) {
-        m_floorDbm = floorDbm;
-        m_detection->SetAttribute("MinimumRssi", DoubleValue(floorDbm));
-    }
-}
-
-void PsilinkLinks::DetectDownToFloor(Ptr<WifiPhy> phy) const
-{
-    phy->SetPreambleDetectionModel(m_detection);
-    for (const double floorDbm : m_client.lock()->session().decode_floors_dbm()) {
-        phy->SetRxSensitivity(std::min<double>(phy->GetRxSensitivity(), floorDbm));
-    }
 }
 
 void PsilinkLinks::Update(std::shared_ptr<const psilink::Snapshot> snapshot, Places places)
@@ -117,8 +96,7 @@ void PsilinkLinks::NoteTransmission(const MobilityModel* sender, WifiConstPsduMa
     const psilink::FrameFormat format{txVector.GetMode().GetDataRate(txVector) / 1e6,
                                       psdu->GetSize()};
     m_transmissions.push_back(
-        {now, psdu->GetPayload(0)->GetUid(), sender, m_region, client->Fer(format)});
-    SetFloor(client->DecodeFloorDbm());
+        {now, sender, m_region, client->Fer(format), client->Fer(client->SturdiestFormat())});
 }
 
 void PsilinkLinks::CheckPower(double txPowerDbm, double servedDbm)
@@ -131,26 +109,19 @@ void PsilinkLinks::CheckPower(double txPowerDbm, double servedDbm)
     }
 }
 
-double PsilinkLinks::ArrivingFer(const MobilityModel* rx, uint64_t packetUid,
-                                 double rxPowerDbm) const
+// Preamble detection is told nothing of a frame but its power. Of the frames with that power, the
+// latest is the one: an earlier one has been dealt with, or else the two collide.
+psilink::Reception PsilinkLinks::GetReception(const MobilityModel* rx, double rxPowerDbm) const
 {
-    // Nodes that forward one packet share its uid, so the power tells them apart.
-    double fer = 1;
-    double closestDb = std::numeric_limits<double>::infinity();
-    for (const Transmission& sent : m_transmissions) {
-        const int link =
-            sent.packetUid == packetUid ? sent.region->FindLink(sent.sender, rx) : psilink::kNone;
-        if (link != psilink::kNone) {
-            const double differenceDb =
-                std::abs(sent.region->snapshot->RxPowerDbm(link) - rxPowerDbm);
-            if (differenceDb <= closestDb) {
-                closestDb = differenceDb;
-                fer = sent.fer->Get(link);
-            }
+    for (auto sent = m_transmissions.rbegin(); sent != m_transmissions.rend(); ++sent) {
+        const int link = sent->region->FindLink(sent->sender, rx);
+        if (link != psilink::kNone &&
+            std::abs(sent->region->snapshot->RxPowerDbm(link) - rxPowerDbm) < kRoundingDb) {
+            return psilink::SplitFer(sent->fer->Get(link), sent->sturdiestFer->Get(link),
+                                     rxPowerDbm);
         }
     }
-    NS_ABORT_MSG_IF(std::isinf(closestDb), "psilink: a frame arrived that no known node had sent");
-    return fer;
+    throw psilink::Error("a frame arrived at a power that was not served. Leave the PHY's gains at 0");
 }
 
 } // namespace ns3

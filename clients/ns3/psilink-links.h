@@ -2,10 +2,10 @@
 #pragma once
 
 #include "psilink/client.h"
+#include "psilink/reception.h"
 
 #include "ns3/mobility-model.h"
 #include "ns3/propagation-loss-model.h"
-#include "ns3/threshold-preamble-detection-model.h"
 #include "ns3/wifi-phy.h"
 
 #include <deque>
@@ -28,13 +28,12 @@ public:
     /// Sets the PHY to the power that the server assumes, and follows what it sends.
     void AddSender(Ptr<WifiPhy> phy, double txPowerDbm);
 
-    /// Makes the PHY lock on to frames from the served decode floor up.
-    void DetectDownToFloor(Ptr<WifiPhy> phy) const;
+    double GetDecodeFloorDbm() const { return m_floorDbm; }
 
     int FindLink(Ptr<const MobilityModel> tx, Ptr<const MobilityModel> rx) const;
 
-    /// The FER of the frame that is arriving at `rx` with this packet and power.
-    double ArrivingFer(const MobilityModel* rx, uint64_t packetUid, double rxPowerDbm) const;
+    /// For the frame that is arriving at `rx` with this power.
+    psilink::Reception GetReception(const MobilityModel* rx, double rxPowerDbm) const;
 
 private:
     struct Region {
@@ -47,16 +46,15 @@ private:
 
     struct Transmission {
         Time start;
-        uint64_t packetUid;
         const MobilityModel* sender;
         // As they were when the frame left, since the next region may start before it arrives.
         std::shared_ptr<const Region> region;
         psilink::FerColumn fer;
+        psilink::FerColumn sturdiestFer;
     };
 
     void NoteTransmission(const MobilityModel* sender, WifiConstPsduMap psdus,
                           WifiTxVector txVector, double txPowerW);
-    void SetFloor(double floorDbm);
     void CheckPower(double txPowerDbm, double servedDbm);
 
     double DoCalcRxPower(double txPowerDbm, Ptr<MobilityModel> tx,
@@ -67,9 +65,7 @@ private:
     std::weak_ptr<psilink::Client> m_client;
     std::shared_ptr<const Region> m_region;
     std::deque<Transmission> m_transmissions;
-    // Shared by all PHYs, since the floor drops for all once any of them sends at a slower rate.
-    Ptr<ThresholdPreambleDetectionModel> m_detection;
-    double m_floorDbm = 0;
+    double m_floorDbm;
     bool m_warnedOfPower = false;
 };
 

@@ -1,11 +1,13 @@
 #include "psilink-receiver.h"
 
-#include "psilink/interference.h"
+#include "psilink/reception.h"
 
 #include "ns3/error-model.h"
 #include "ns3/node.h"
+#include "ns3/preamble-detection-model.h"
 #include "ns3/random-variable-stream.h"
 #include "ns3/table-based-error-rate-model.h"
+#include "ns3/threshold-preamble-detection-model.h"
 #include "ns3/wifi-net-device.h"
 #include "ns3/wifi-utils.h"
 
@@ -16,6 +18,15 @@ namespace {
 constexpr double kNoiseFigureDb = 7;
 constexpr double kThermalNoiseW = 1.3803e-23 * 290 * 10e6;
 
+/// Older releases pass preamble detection a power in W, and newer ones in dBm. ns-3's own model,
+/// which wants −82 dBm, shows which: 10⁻¹⁵ is too little in W only.
+bool DetectsInWatts()
+{
+    static const bool inWatts =
+        !CreateObject<ThresholdPreambleDetectionModel>()->IsPreambleDetected(1e-15, 1000, 10);
+    return inWatts;
+}
+
 /// Loses a frame to interference, by ns-3's default curves, and never to noise alone.
 class InterferenceOnlyModel : public ErrorRateModel {
 public:
@@ -25,7 +36,7 @@ public:
         return id;
     }
 
-    void LockOn(double rxPowerW) { m_snr = rxPowerW / (kThermalNoiseW * DbToRatio(kNoiseFigureDb)); }
+    void LockOn(double rxPowerDbm) { m_snr = DbmToW(rxPowerDbm - kNoiseFigureDb) / kThermalNoiseW; }
 
 private:
     // The served links already include the receiver's antennas: no gain for diversity on top.
@@ -65,26 +76,53 @@ private:
     double m_fer = 1;
 };
 
+/// Decides whether the PHY locks on to a frame, and tells the other two models of it. ns-3's default
+/// would drop every frame under −82 dBm or 4 dB of SNR, whatever its FER.
+class ServedDetectionModel : public PreambleDetectionModel {
+public:
+    static TypeId GetTypeId()
+    {
+        static TypeId id =
+            TypeId("ns3::PsilinkServedDetectionModel").SetParent<PreambleDetectionModel>();
+        return id;
+    }
+
+    ServedDetectionModel(Ptr<WifiPhy> phy, Ptr<PsilinkLinks> links)
+        : m_links(links),
+          m_self(PeekPointer(phy->GetDevice()->GetNode()->GetObject<MobilityModel>()))
+    {
+        phy->SetErrorRateModel(m_interference);
+        phy->SetPostReceptionErrorModel(m_served);
+    }
+
+    bool IsPreambleDetected(double power, double, double) const override
+    {
+        const double powerDbm = DetectsInWatts() ? WToDbm(power) : power;
+        if (powerDbm < m_links->GetDecodeFloorDbm()) {
+            return false;
+        }
+        const psilink::Reception reception = m_links->GetReception(m_self, powerDbm);
+        m_interference->LockOn(powerDbm);
+        m_served->LockOn(reception.ferOnceLocked);
+        return m_random->GetValue() < reception.lockOn;
+    }
+
+private:
+    Ptr<PsilinkLinks> m_links;
+    const MobilityModel* m_self;
+    Ptr<InterferenceOnlyModel> m_interference = CreateObject<InterferenceOnlyModel>();
+    Ptr<ServedFerModel> m_served = CreateObject<ServedFerModel>();
+    Ptr<UniformRandomVariable> m_random = CreateObject<UniformRandomVariable>();
+};
+
 } // namespace
 
 void InstallPsilinkReceiver(Ptr<WifiPhy> phy, Ptr<PsilinkLinks> links)
 {
-    const auto interference = CreateObject<InterferenceOnlyModel>();
-    const auto served = CreateObject<ServedFerModel>();
     phy->SetRxGain(0);
     phy->SetRxNoiseFigure(kNoiseFigureDb);
-    phy->SetErrorRateModel(interference);
-    phy->SetPostReceptionErrorModel(served);
-    links->DetectDownToFloor(phy);
-
-    const MobilityModel* self = PeekPointer(phy->GetDevice()->GetNode()->GetObject<MobilityModel>());
-    const Callback<void, Ptr<const Packet>, RxPowerWattPerChannelBand> lockOn(
-        [=](Ptr<const Packet> packet, RxPowerWattPerChannelBand bands) {
-            const double powerW = bands.begin()->second;
-            interference->LockOn(powerW);
-            served->LockOn(links->ArrivingFer(self, packet->GetUid(), WToDbm(powerW)));
-        });
-    NS_ABORT_UNLESS(phy->TraceConnectWithoutContext("PhyRxBegin", lockOn));
+    phy->SetRxSensitivity(links->GetDecodeFloorDbm());
+    phy->SetPreambleDetectionModel(CreateObject<ServedDetectionModel>(phy, links));
 }
 
 } // namespace ns3

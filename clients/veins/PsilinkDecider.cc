@@ -1,7 +1,5 @@
 #include "PsilinkDecider.h"
 
-#include "psilink/interference.h"
-
 #include "veins/base/messages/AirFrame_m.h"
 #include "veins/base/toolbox/SignalUtils.h"
 #include "veins/base/utils/FWMath.h"
@@ -14,12 +12,12 @@ namespace psilink {
 
 simtime_t PsilinkDecider::processNewSignal(AirFrame* frame)
 {
-    // Any higher would drop frames that the table decodes. Any lower, and the receiver would lock
-    // on to hopeless frames and miss good ones meanwhile.
-    minPowerLevel = FWMath::dBm2mW(manager->getDecodeFloorDbm());
+    // Veins locks on to a frame if it reaches this level.
+    const bool noticed = owner->dblrand() < arriving.lockOn;
+    minPowerLevel = noticed ? FWMath::dBm2mW(manager->getDecodeFloorDbm()) : INFINITY;
     const simtime_t end = Decider80211p::processNewSignal(frame);
     if (currentSignal.first == frame) {
-        lockedFer = arrivingFer;
+        lockedFer = arriving.ferOnceLocked;
     }
     return end;
 }

@@ -14,8 +14,8 @@ public:
 
     void setManager(PsilinkManager* value) { manager = value; }
 
-    /// The FER of the frame that the PHY hands over next.
-    void expect(double fer) { arrivingFer = fer; }
+    /// For the frame that the PHY hands over next.
+    void expect(const Reception& reception) { arriving = reception; }
 
 protected:
     omnetpp::simtime_t processNewSignal(veins::AirFrame* frame) override;
@@ -23,7 +23,7 @@ protected:
 
 private:
     PsilinkManager* manager = nullptr;
-    double arrivingFer = 1;
+    Reception arriving{0, 1};
     double lockedFer = 1;
 };
 

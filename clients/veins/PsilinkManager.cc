@@ -100,7 +100,9 @@ PsilinkManager::findLink(int senderModuleId, int receiverModuleId, const FrameFo
     if (link == kNone) {
         return std::nullopt;
     }
-    return Link{snapshot->RxPowerDbm(link), client->Fer(format)->Get(link)};
+    const double powerDbm = snapshot->RxPowerDbm(link);
+    const double sturdiestFer = client->Fer(client->SturdiestFormat())->Get(link);
+    return Link{powerDbm, SplitFer(client->Fer(format)->Get(link), sturdiestFer, powerDbm)};
 }
 
 } // namespace psilink

@@ -4,6 +4,7 @@
 #include "PsilinkPoses.h"
 
 #include "psilink/client.h"
+#include "psilink/reception.h"
 
 #include <optional>
 #include <unordered_map>
@@ -14,7 +15,7 @@ class PsilinkManager : public omnetpp::cSimpleModule, public omnetpp::cListener 
 public:
     struct Link {
         double rxPowerDbm;
-        double fer;
+        Reception reception;
     };
 
     /// The radio has links from the next push on, for as long as its module exists.

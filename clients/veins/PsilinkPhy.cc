@@ -55,13 +55,13 @@ protected:
             manager
                 ->findLink(frame->getSenderModuleId(), getId(),
                            formatOf(*frame))
-                .value_or(PsilinkManager::Link{kNoSignalDbm, 1});
+                .value_or(PsilinkManager::Link{kNoSignalDbm, {0, 1}});
         Signal& signal = frame->getSignal();
         signal.setSenderPoa(frame->getPoa());
         signal.setReceiverPoa({antennaPosition, antennaHeading.toCoord(), antenna});
         signal.setAnalogueModelList(&analogueModelsThresholding); // which is empty
         signal *= FWMath::dBm2mW(link.rxPowerDbm) / signal.getAtCenterFrequency();
-        static_cast<PsilinkDecider&>(*decider).expect(link.fer);
+        static_cast<PsilinkDecider&>(*decider).expect(link.reception);
     }
 
 private:

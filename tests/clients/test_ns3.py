@@ -49,8 +49,7 @@ def _with_floor(server, rows):
     """Nothing is received under the floor, where the table has all but given up too."""
     with Client(server.address) as client:
         info = client.open_session().info
-    floors = dict(zip(info.rates_mbps, info.decode_floors_dbm, strict=True))
-    floor_dbm = min(floors[rate] for rate in set(rows.rate))
+    floor_dbm = min(info.decode_floors_dbm)
     under = rows.power_dbm < floor_dbm
     assert rows.lost[under].all() and rows.fer[under].mean() > 0.99
     return rows[~under], floor_dbm
@@ -125,15 +124,30 @@ def test_a_hidden_interferer_does_the_harm_that_it_does_in_stock_ns3(programs):
     assert harmless + 0.08 < marginal < fatal - 0.08
 
 
-def test_a_link_too_weak_for_stock_ns3_is_lost_to_collisions_alone(programs):
-    random = np.random.default_rng(0)
+def _two_links(programs, powers_dbm):
+    """The frames with our helper and in stock ns-3, where `sender` and `other` reach `receiver`
+    at these powers, without line of sight, and the sender's frames have no FER."""
     poses = Poses.of(["sender", "receiver", "other"], np.eye(3))
-    links = links_between(poses, [0, 2], [1, 1], random, rx_power_dbm=-95, fer=0)
+    channel = {"rx_power_dbm": np.repeat(powers_dbm, 2), "k_factor_db": -np.inf, "fer": 0}
+    channel |= {"delay_spread_ns": 50, "doppler_max_hz": 100, "los_doppler_hz": 0}
+    links = links_between(poses, [0, 2], [1, 1], np.random.default_rng(0), **channel)
     snapshots = [Snapshot(replace(poses, time_s=round(0.12 * n, 9)), links) for n in range(20)]
     options = {"pattern": "hidden", "from": "sender", "to": "receiver", "interferer": "other"}
     with Server(offer_of(snapshots, frame_bytes=1000), Access()) as server:
-        frames, _ = run_trial(programs, server, **options)
-        stock, _ = run_trial(programs, server, stock=1, **options)
+        return [run_trial(programs, server, stock=stock, **options)[0] for stock in (0, 1)]
+
+
+def test_frames_too_weak_to_notice_do_not_keep_a_receiver_from_a_strong_link(programs):
+    def lost(frames):
+        return np.mean([not one.receivers for one in frames[:-2] if one.sender == "sender"])
+
+    # The neighbour is on the air a tenth of the time, and above the decode floor both times.
+    assert max(map(lost, _two_links(programs, [-70, -104]))) < 0.02
+    assert min(map(lost, _two_links(programs, [-70, -88]))) > 0.07
+
+
+def test_a_link_too_weak_for_stock_ns3_is_lost_to_collisions_alone(programs):
+    frames, stock = _two_links(programs, [-95, -95])
     assert not any(one.receivers for one in stock if one.sender == "sender")
     other_s = np.array([one.time_s for one in frames if one.sender == "other"])
     lost = defaultdict(list)

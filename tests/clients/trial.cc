@@ -154,6 +154,7 @@ void InstallStock(psilink::Client& client, const WifiHelper& wifi, const WifiMac
     phy.SetChannel(channel);
     phy.Set("TxPowerStart", DoubleValue(0));
     phy.Set("TxPowerEnd", DoubleValue(0));
+    phy.Set("RxSensitivity", DoubleValue(client.DecodeFloorDbm()));
     phy.SetPreambleDetectionModel("ns3::ThresholdPreambleDetectionModel", "MinimumRssi",
                                   DoubleValue(client.DecodeFloorDbm()), "Threshold",
                                   DoubleValue(-1000));

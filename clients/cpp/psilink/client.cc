@@ -170,6 +170,9 @@ Client::Client(const ServerOptions& options)
     : transport_(std::make_unique<Transport>(options)), session_(transport_->Open()),
       decodeFloorDbm_(session_.decode_floor_dbm())
 {
+    for (const double floorDbm : session_.decode_floors_dbm()) {
+        decodeFloorDbm_ = std::min(decodeFloorDbm_, floorDbm);
+    }
 }
 
 Client::~Client() = default;
@@ -221,11 +224,6 @@ FerColumn Client::Fer(const FrameFormat& format)
             throw Error("FER was asked for after the scenario's end");
         }
         KeepFer(message, latest_->message().links().tx_size());
-        for (int rate = 0; rate < session_.decode_floors_dbm_size(); ++rate) {
-            if (session_.rates_mbps(rate) == format.rateMbps) {
-                decodeFloorDbm_ = std::min(decodeFloorDbm_, session_.decode_floors_dbm(rate));
-            }
-        }
     }
     formatsInUse_.insert(format);
     return fer_.at(format);

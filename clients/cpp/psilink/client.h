@@ -54,8 +54,10 @@ public:
     /// snapshot before costs a call to the server; the others came with the snapshot.
     FerColumn Fer(const FrameFormat& format);
 
-    /// The power from which a receiver should lock on to frames: the lowest decode floor of the
-    /// default rate and of those that Fer() has been asked for.
+    /// A short frame at the slowest rate that is served.
+    FrameFormat SturdiestFormat() const { return {session_.rates_mbps(0), 100}; }
+
+    /// The power under which a receiver should lock on to nothing: the lowest of all rates' floors.
     double DecodeFloorDbm() const { return decodeFloorDbm_; }
 
 private:

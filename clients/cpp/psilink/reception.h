@@ -1,4 +1,4 @@
-// How a simulator's own error curve adds interference to a FER that already holds noise and fading.
+// From a FER that already holds noise and fading to what a simulator's receiver does with a frame.
 #pragma once
 
 #include <algorithm>
@@ -6,6 +6,23 @@
 #include <cstdint>
 
 namespace psilink {
+
+/// A frame's FER in two parts: (1 - FER) = lockOn * (1 - ferOnceLocked).
+struct Reception {
+    /// The chance that the receiver notices the frame, and is busy with it to its end.
+    double lockOn;
+    double ferOnceLocked;
+};
+
+/// Fading lifts a few frames even of a very weak link, so the decode floor lies far down. A receiver
+/// that locked on to all frames above it would be kept from strong ones by frames that a modem never
+/// notices. So it locks on as often as the sturdiest frame, whose FER is given, would arrive.
+inline Reception SplitFer(double fer, double sturdiestFer, double rxPowerDbm)
+{
+    constexpr double kAlwaysNoticedDbm = -85; // 802.11's carrier sense level at 10 MHz
+    const double lockOn = rxPowerDbm >= kAlwaysNoticedDbm ? 1 : 1 - std::min(fer, sturdiestFer);
+    return {lockOn, lockOn > 0 ? 1 - (1 - fer) / lockOn : 1};
+}
 
 /// The chance that `bits` bits which would have arrived also survive the interference:
 /// success(SINR) / success(SNR), which is 1 without an interferer.
