@@ -48,6 +48,10 @@ def _delivery_figure(comparison: Comparison) -> Figure:
                 distance_m, ratio = curve
                 style = _style(series, index, marker="")
                 axes.plot(distance_m, ratio.mean, **style)
+                # A bin between two empty ones would leave no line.
+                known = np.pad(np.isfinite(ratio.mean), 1)
+                alone = ~(known[:-2] | known[2:])
+                axes.plot(distance_m[alone], ratio.mean[alone], ".", color=style["color"])
                 axes.fill_between(
                     distance_m, ratio.low, ratio.high, color=style["color"], alpha=0.18, lw=0
                 )
@@ -75,11 +79,14 @@ def _measure_figure(comparison: Comparison, name: str) -> Figure:
             axes.errorbar(places[order] + aside, mean, margins, capsize=3, **style)
         axes.set(xlabel=along.key, ylabel=MEASURES[name].label)
         if len(places) <= _MOST_TICKS or not is_number:
-            texts = [_short(label_text(label)) for label in along.labels]
+            texts = _texts(along)
             slant: dict[str, Any] = {"rotation": 30, "ha": "right"}
             axes.set_xticks(places, texts, **(slant if sum(map(len, texts)) > 36 else {}))
         if not is_number:
             axes.set_xlim(-0.5, len(places) - 0.5)
+    if not is_number and (labels := axes.get_xticklabels())[0].get_rotation():
+        longest = max(len(label.get_text()) for label in labels)
+        figure.set_figheight(figure.get_figheight() * (1 + longest / 80))
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     return _finished(figure, series, **line)
 
@@ -97,7 +104,7 @@ def _panels(study: Study, first: int) -> tuple[Figure, dict[Combination, Axes]]:
         shared = panels.get(shown[0])
         axes = figure.add_subplot(rows, columns, number, sharex=shared, sharey=shared)
         parts = zip(rest, combination, strict=True)
-        titles = (describe({axis.key: _short(label_text(axis.labels[i]))}) for axis, i in parts)
+        titles = (describe({axis.key: _texts(axis)[i]}) for axis, i in parts)
         axes.set_title("\n".join(titles), fontsize="medium")
         axes.grid(alpha=0.3)
         axes.spines[["top", "right"]].set_visible(False)
@@ -121,7 +128,7 @@ def _style(series: Axis, index: int, **changes: Any) -> dict[str, Any]:
 def _finished(figure: Figure, series: Axis, **style: Any) -> Figure:
     if series.key:
         listed = range(0, len(series.values), math.ceil(len(series.values) / _MOST_IN_LEGEND))
-        texts = [_short(label_text(series.labels[index])) for index in listed]
+        texts = _texts(series)[:: listed.step]
         fitting = int(9 * figure.get_figwidth() / (max(map(len, texts)) + 6))
         figure.legend(
             [Line2D([], [], **_style(series, index, **style)) for index in listed],
@@ -134,6 +141,9 @@ def _finished(figure: Figure, series: Axis, **style: Any) -> Figure:
     return figure
 
 
-def _short(text: str) -> str:
-    """The end of a path tells more than its start."""
-    return text if len(text) <= 30 else "…" + text[-29:]
+def _texts(axis: Axis) -> list[str]:
+    """Of a path, as much of the end as tells it from the others."""
+    whole = [label_text(label) for label in axis.labels]
+    names = [text.rstrip("/").rpartition("/")[2] for text in whole]
+    texts = (name if names.count(name) == 1 else t for name, t in zip(names, whole, strict=True))
+    return [text if len(text) <= 30 else "…" + text[-29:] for text in texts]

@@ -1,6 +1,9 @@
 """One run of a study, reduced to a few numbers and its delivery against distance."""
 
+import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +13,7 @@ from channel.arrays import Floats
 from channel.paths import LinkState
 from cosim_io.toml_reading import Model
 from study.report.statistics import WORKING_FER, Statistics
-from study.sweep.parcel import Parcel, unpacked
+from study.sweep.parcel import Parcel, unpacked, with_own_names
 
 _BINS = 40
 
@@ -45,10 +48,11 @@ class Outcome(Model):
     delivery_ratio: list[float | None]
     table_origin: str
     from_osm: bool
+    warnings: tuple[str, ...] = ()
 
 
 def simulate(parcel: Parcel) -> Outcome:
-    with unpacked(parcel) as settings:
+    with _gathered_warnings() as warnings, unpacked(parcel) as settings:
         # The runs fill the cores already.
         settings = settings.model_copy(update={"threads": settings.threads or 1})
         statistics, steps = Statistics(settings.range_m, _BINS), 0
@@ -63,6 +67,7 @@ def simulate(parcel: Parcel) -> Outcome:
         delivery_ratio=[_known(ratio) for ratio in delivery.ratio()],
         table_origin=str(tables.table(settings.rate_mbps, settings.frame_bytes).origin),
         from_osm=simulation.world.features.from_osm,
+        warnings=tuple(dict.fromkeys(warnings)),
     )
 
 
@@ -93,6 +98,23 @@ def _measures(statistics: Statistics, steps: int) -> dict[str, float]:
         "clamped_share": statistics.clamped_rows / rows,
         "radios": statistics.neighbours.counts.sum() / (steps or math.nan),
     }
+
+
+@contextmanager
+def _gathered_warnings() -> Iterator[list[str]]:
+    """Nobody watches a worker's log, so they go back with the outcome."""
+    warnings: list[str] = []
+
+    class Gatherer(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.name.partition(".")[0] in ("bridge", "channel", "cosim_io", "lut"):
+                warnings.append(with_own_names(record.getMessage()))
+
+    logging.root.addHandler(gatherer := Gatherer(logging.WARNING))
+    try:
+        yield warnings
+    finally:
+        logging.root.removeHandler(gatherer)
 
 
 def _known(value: float) -> float | None:

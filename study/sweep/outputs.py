@@ -66,6 +66,7 @@ def write_page(comparison: Comparison, out: Path) -> None:
         failures=[(study.name(run), text) for run, text in sorted(comparison.errors.items())][
             :_MOST_FAILURES
         ],
+        warnings=sorted({text for outcome in outcomes for text in outcome.warnings}),
         origins=sorted({outcome.table_origin for outcome in outcomes}),
         credit=OSM_CREDIT if any(outcome.from_osm for outcome in outcomes) else None,
         working_fer=WORKING_FER,

@@ -18,7 +18,13 @@ from cosim_io.errors import InputError, PsilinkError
 
 MAX_PARCEL_BYTES = 2**30
 
+_PREFIX = "psilink-study-"
 _HEAD_BYTES = 2**16
+# psilink reads none of these, but SUMO does not start without them, even with no GUI.
+_SIDE_OPTIONS = (
+    *("gui-settings-file", "edgedata-files", "alternative-net-file"),
+    *("astar.all-distances", "astar.landmark-distances"),
+)
 
 
 class Parcel(NamedTuple):
@@ -72,7 +78,7 @@ def unpacked(parcel: Parcel) -> Iterator[Settings]:
         raise PsilinkError(
             f"The worker has psilink {own_version()}, not {parcel.version}. Install the same."
         )
-    with tempfile.TemporaryDirectory(prefix="psilink-study-") as root:
+    with tempfile.TemporaryDirectory(prefix=_PREFIX) as root:
 
         def moved(path: Path) -> Path:
             return Path(root, *Path(os.path.normpath(path)).parts[1:])
@@ -84,18 +90,26 @@ def unpacked(parcel: Parcel) -> Iterator[Settings]:
         try:
             yield _with_paths(parcel.settings, moved)
         except PsilinkError as error:
-            # Name the user's file, not our copy of it.
             kind = InputError if isinstance(error, InputError) else PsilinkError
-            raise kind(str(error).replace(root, "")) from None
+            raise kind(with_own_names(str(error))) from None
+
+
+def with_own_names(message: str) -> str:
+    """Name the user's files, not our copies of them."""
+    return re.sub(re.escape(str(Path(tempfile.gettempdir(), _PREFIX))) + r"\w+", "", message)
 
 
 def _files(settings: Settings) -> list[Path]:
     """A folder of tables stands for the tables in it."""
-    return [
+    files = [
         file
         for path in settings.input_files()
         for file in (sorted(path.glob("*.msgpack")) if path.is_dir() else [path])
     ]
+    if settings.sumo.config:
+        config = read_config(settings.sumo.config, settings.sumo.options)
+        files += [file for name in _SIDE_OPTIONS for file in config.files(name) if file.is_file()]
+    return files
 
 
 def _with_paths(settings: Settings, change: Callable[[Path], Path]) -> Settings:
@@ -116,7 +130,7 @@ def _self_contained(settings: Settings) -> Settings:
     if sumo.config is None:
         return settings
     config, words = read_config(sumo.config, sumo.options), list(sumo.options)
-    for option in INPUT_OPTIONS:
+    for option in (*INPUT_OPTIONS, *_SIDE_OPTIONS):
         if re.search(r"(^|[,;])\s*[/~]|\$", given := config.options.get(option, "")):
             paths = ",".join(os.path.relpath(p, sumo.config.parent) for p in config.files(option))
             if option in command_line_options(sumo.options):

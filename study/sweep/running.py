@@ -66,11 +66,15 @@ def compare(
             _log.info("%d of %d runs are in %s already.", len(outcomes), total, out)
         progress(len(outcomes) + len(failures.errors), total)
         open_runs = {key: one for key, one in settings.items() if key not in finished}
+        told: set[str] = set()
         with closing(_simulate_all(open_runs, executor)) as results:
             for key, result in results:
                 if isinstance(result, Outcome):
                     folder.keep(key, study.name(runs[key][0]), result)
                     outcomes |= dict.fromkeys(runs[key], result)
+                    for warning in sorted(set(result.warnings) - told):
+                        _log.warning("%s", warning)
+                    told.update(result.warnings)
                 else:
                     failures.add(runs[key], result)
                 progress(len(outcomes) + len(failures.errors), total)

@@ -24,11 +24,13 @@ def sumo_study(folder):
     (folder / "town" / "roads.net.xml").rename(folder / "roads.net.xml")
     (folder / "town" / "traffic.rou.xml").rename(folder / "traffic.rou.xml")
     (folder / "town" / "results").mkdir()
+    (folder / "town" / "view.xml").write_text("<viewsettings/>")
     config.write_text(
         config.read_text()
         .replace('"roads.net.xml"', f'"{folder}/roads.net.xml"')
         .replace('"traffic.rou.xml"', '"../traffic.rou.xml"')
         .replace("</input>", '</input><tripinfo-output value="results/trips.xml"/>')
+        .replace("</input>", '</input><gui-settings-file value="view.xml"/>')
     )
     (folder / "tables").mkdir()
     (folder / "tables" / "own.msgpack").write_bytes(shipped_path().read_bytes())

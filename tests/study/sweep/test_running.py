@@ -118,6 +118,15 @@ def test_results_of_other_inputs_are_neither_reused_nor_dropped_unasked(tmp_path
     assert len(list(out.glob("study-runs/*"))) == 1
 
 
+def test_a_runs_warning_is_told_once_and_names_the_users_file(tmp_path, caplog):
+    track = tmp_path / "track.csv"
+    track.write_text("time,id,x,y\n0,ä,0,0\n1,ä,5,0\n", encoding="cp1252")
+    run_study(write_study(tmp_path, "tracks = 'track.csv'\nseeds = 2"), tmp_path / "out")
+    told = [record.message for record in caplog.records if record.name == running.__name__]
+    assert sum(message.startswith(f"{track} is not UTF-8") for message in told) == 1
+    assert f"<dd>{track} is not UTF-8" in (tmp_path / "out" / "study.html").read_text()
+
+
 def test_a_folder_with_other_things_or_another_study_in_it_is_refused(tmp_path):
     study = write_study(tmp_path, POWERS)
     with pytest.raises(InputError, match="exists already"):
