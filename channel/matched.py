@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from channel.arrays import Floats
-from channel.fastmath import log2
+from channel.fastmath import exp2, log2
 from channel.jit import lean, lean_inlined
 from channel.link_buffer import LANES, LinkBuffer
 from channel.matched_curve import curve_of_gains
@@ -32,8 +32,9 @@ _STILL_SHARE = 1e-4
 _INSTANTS_PER_FADE, _INSTANTS_PER_MOVING_SHARE = 6, 150
 _SLIGHT_ECHOES = 0.1
 """Of the gain in the deepest fade. Under this, the sum of the echoes' powers will do."""
-_FLOOR_PER_HZ2 = 0.07e-6
-"""The error floor of flat Rayleigh fading, per square of its Doppler spread."""
+_HZ2_PER_FLOOR = 7e6
+"""The squared Doppler spread that stands in for an error floor from echoes. It is fitted."""
+_HIGHEST_DOPPLER_HZ = 1999.0
 
 
 class MatchedWork(NamedTuple):
@@ -72,10 +73,12 @@ def matched_link(buffer: LinkBuffer, count: int, los: bool, work: MatchedWork, o
     curve = curve_of_gains(work.fading.gain, work.fading.echoes, instants)
     lab = nearest_lab_channel(work.lab, link.spread_ns, curve.width)
 
+    shift = curve.level - lab.level
+    # Doppler harms in proportion to power times spread squared, so a shift in power is made up.
+    spread_hz2 = link.spread_hz**2 * lane(exp2(splat(-shift)), 0) + curve.floor * _HZ2_PER_FLOOR
     ratio = _los_doppler_ratio(buffer, link) if los else 0.0
-    spread_hz2 = link.spread_hz**2 + curve.floor / _FLOOR_PER_HZ2
-    doppler_max_hz = math.sqrt(spread_hz2 / ((1 - lab.steady) * (lab.steady * ratio**2 + 0.5)))
-    out[0] = _DB_PER_LEVEL * (lane(log2(splat(link.power)), 0) + curve.level - lab.level)
+    doppler_max_hz, ratio = _lab_doppler(spread_hz2, lab.steady, ratio)
+    out[0] = _DB_PER_LEVEL * (lane(log2(splat(link.power)), 0) + shift)
     out[1], out[2], out[3] = lab.delay_spread_ns, doppler_max_hz, lab.k_factor_db
     out[4], out[5] = ratio * doppler_max_hz, link.spread_hz
 
@@ -146,3 +149,13 @@ def _los_doppler_ratio(buffer: LinkBuffer, link: _Moments) -> float:
     los_hz = (buffer.doppler_hz[0] - link.mean_hz) / others
     others_hz2 = link.spread_hz**2 / others - direct * los_hz**2
     return float(los_hz / math.sqrt(max(2 * others_hz2, los_hz**2, 1e-6)))
+
+
+@lean_inlined
+def _lab_doppler(spread_hz2: float, steady: float, ratio: float) -> tuple[float, float]:
+    """f_D and f_LOS/f_D for this spread. f_LOS takes what it can of more than an emulator plays."""
+    needed_hz2 = spread_hz2 / (1 - steady)
+    if steady > 0:
+        least_ratio2 = min((needed_hz2 / _HIGHEST_DOPPLER_HZ**2 - 0.5) / steady, 1)
+        ratio = math.copysign(math.sqrt(max(ratio**2, least_ratio2)), ratio)
+    return math.sqrt(needed_hz2 / (steady * ratio**2 + 0.5)), ratio

@@ -35,7 +35,7 @@ from channel.vector_tools import add_into, aligned_zeros, swap_halves, transpose
 
 SUBCARRIERS = np.array([1, 5, 7, 12, 14, 19, 21, 24])
 """With their negatives. Uneven, or an echo at one delay would look flat. 7 and 21 are pilots."""
-MOST_INSTANTS = 64
+MOST_INSTANTS = 128
 # Fitted to frames decoded at 6 Mbit/s, and applied alike to links and to the lab channel.
 NOTCH_FLOOR, NOTCH_HARM = 0.1, 1.55
 PILOT_FLOOR, PILOT_WEIGHT = 0.03, 0.27
@@ -73,7 +73,7 @@ class Sampling(NamedTuple):
     Attributes:
         scale: multiplies every amplitude, so that the paths' powers sum to 1.
         common_hz: a Doppler shift to take off all paths, which changes no magnitude.
-        instants: 16, 32 or 64; or 1, which fills sixteen results alike.
+        instants: 16, 32, 64 or 128; or 1, which fills sixteen results alike.
         centre_s: NaN to find `gain`; or the middle of the receiver's window, to find `echoes`.
     """
 
@@ -105,7 +105,7 @@ def _constants() -> tuple[Floats, Floats, Floats]:
     circle = np.exp(1j * np.pi * np.arange(2 * MOST_INSTANTS) / MOST_INSTANTS)
     # Entries n … 2n undo the window's droop for n instants; the first sixteen are for a still link.
     untaper = np.ones(2 * MOST_INSTANTS, np.float32)
-    for instants in (16, 32, MOST_INSTANTS):
+    for instants in (16, 32, 64, MOST_INSTANTS):
         kept = _output_order(2 * instants).reshape(-1, 4)[:, [0, 3]].ravel()
         droop = 1 - 2 * _SIDE * (1 - np.cos(np.pi * kept / instants))
         untaper[instants : 2 * instants] = droop**-2

@@ -41,7 +41,7 @@ def matched(paths):
     return LabPoint(*(float(column[0]) for column in psi))
 
 
-@pytest.mark.parametrize("instants", [1, 16, 32, 64])
+@pytest.mark.parametrize("instants", [1, 16, 32, 64, 128])
 @pytest.mark.parametrize("count", [3, 17, 300, 600])
 def test_gains_and_echoes_are_those_of_the_summed_paths(instants, count):
     paths = street_link(count, count, 1600.0 * (instants > 1), 0.0, 600e-9)
@@ -117,11 +117,13 @@ def test_the_lab_channel_itself_is_recognised(point):
     assert los_hz == pytest.approx(point.los_doppler_hz, abs=0.25 * point.doppler_max_hz)
 
 
-def test_the_lab_channel_gets_the_links_doppler_spread():
+def test_the_lab_channel_gets_the_links_power_times_doppler_spread_squared():
     paths = street_link(4, 100, 900.0, 3.0, 50e-9)
     spread_hz = np.sqrt(np.cov(paths.doppler_hz, aweights=np.abs(paths.gain) ** 2, bias=True))
     assert estimate_psi([paths])[1][0] == pytest.approx(spread_hz, rel=1e-3)
-    assert doppler_spread_hz(matched(paths)) == pytest.approx(spread_hz, rel=0.01)
+    psi = matched(paths)
+    amplitude = 10 ** (psi.rx_power_dbm / 20)
+    assert amplitude * doppler_spread_hz(psi) == pytest.approx(1e-5 * spread_hz, rel=0.01)
 
 
 @given(street_links)
