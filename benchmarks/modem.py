@@ -40,11 +40,11 @@ def frames_per_s(radio: FrameFormat) -> float:
     return frames / median_cpu_s(partial(SoftwareBench(radio).measure, point, frames, 0), 5)
 
 
-def look_up_ns() -> float:
+def look_up_ns(frame_bytes: int) -> float:
     rng = np.random.default_rng(0)
     lows, highs = (-110, 0, 0, -10, -1000), (-50, 200, 2000, 30, 1000)
     psi = Psi(*rng.uniform(lows, highs, (LINKS, 5)).T.astype(np.float32, order="C"))
-    return median_cpu_s(partial(TableSet().fer, psi), 21) / LINKS * 1e9
+    return median_cpu_s(partial(TableSet().fer, psi, 6, frame_bytes), 21) / LINKS * 1e9
 
 
 def main() -> int:
@@ -55,7 +55,7 @@ def main() -> int:
         ratios.append(pace / HARDWARE_FRAMES_PER_S)
         print(f"{radio!s:22} {pace:8,.0f} frames/s")
     print(f"{ratios[0]:.1f} times the hardware bench at 6 Mbit/s, 100 bytes; target {TARGET_RATIO}")
-    print(f"Look-up: {look_up_ns():.0f} ns a link")
+    print(f"Look-up: {look_up_ns(100):.0f} ns a link, {look_up_ns(300):.0f} ns between two sizes")
     return int(ratios[0] < TARGET_RATIO)
 
 

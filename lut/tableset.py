@@ -12,12 +12,15 @@ import numpy as np
 from channel.arrays import Bools, Floats
 from channel.psi import Psi
 from cosim_io.errors import InputError
-from lut.curves import MAX_LOGIT, MIN_LOGIT
 from lut.frame_format import frame_format
-from lut.lookup import CEILING_LOGIT, fer_from_logit
+from lut.lookup import CEILING_LOGIT
 from lut.table import FerTable
 
 SHIPPED_FOLDER = Path(__file__).parent / "tables"
+
+# Under this, FER, odds and hazard are one. That spares log1p and expm1, which NumPy does not
+# vectorise on most processors.
+_SMALL_FER = 3e-4
 
 _log = logging.getLogger(__name__)
 
@@ -47,7 +50,8 @@ class TableSet:
     ) -> tuple[Floats, Bools]:
         """Each link's FER, and whether it had to be held to a table's range.
 
-        Between and beyond the tables' frame sizes, logit(FER) is linear in the log of the size.
+        Between and beyond the tables' frame sizes, the hazard −ln(1 − FER) is a power of the
+        size. Its log is the logit at small FERs, but unlike that it stays tame near a FER of 1.
         """
         sizes = self._sizes_at(rate_mbps, frame_bytes)
         if not sizes[0] <= frame_bytes <= sizes[-1]:
@@ -56,15 +60,17 @@ class TableSet:
             return self.table(rate_mbps, frame_bytes).look_up(psi, nearest)
         above = min(max(bisect_left(sizes, frame_bytes), 1), len(sizes) - 1)
         short, long = sizes[above - 1], sizes[above]
-        at_short, clamped_short = self._table(rate_mbps, short).surface.look_up(psi, nearest)
-        at_long, clamped_long = self._table(rate_mbps, long).surface.look_up(psi, nearest)
-        share = math.log(frame_bytes / short) / math.log(long / short)
-        rise = at_long - at_short
-        if not 0 < share < 1:
-            # Counting noise must not grow into longer frames that fare better than shorter ones.
-            rise = np.maximum(rise, 0)
-        logits = at_short + share * rise if share < 1 else at_long + (share - 1) * rise
-        return fer_from_logit(np.clip(logits, MIN_LOGIT, MAX_LOGIT)), clamped_short | clamped_long
+        at_short, clamped_short = self._log_hazard(rate_mbps, short, psi, nearest)
+        at_long, clamped_long = self._log_hazard(rate_mbps, long, psi, nearest)
+        slope = (at_long - at_short) / math.log(long / short)
+        if not short < frame_bytes < long:
+            # Counting noise must not grow. A frame of twice the length fares no better than one,
+            # and no worse than two in a row.
+            slope = np.clip(slope, 0, 1)
+        known, size = (at_long, long) if frame_bytes > long else (at_short, short)
+        hazard = np.exp(known + slope * math.log(frame_bytes / size))
+        fer = np.where(hazard < _SMALL_FER, hazard, 1 - np.exp(-hazard))
+        return fer.astype(np.float64), clamped_short | clamped_long
 
     def table(self, rate_mbps: float = 6.0, frame_bytes: int = 100) -> FerTable:
         """The table of this rate whose frame size is closest."""
@@ -80,6 +86,13 @@ class TableSet:
         decodes = (table.surface.logits < CEILING_LOGIT).any(axis=(0, 1, 2, 3))
         first = int(np.argmax(decodes)) if decodes.any() else decodes.size
         return table.grid.rx_power_dbm[max(first - 1, 0)]
+
+    def _log_hazard(
+        self, rate_mbps: float, frame_bytes: int, psi: Psi, nearest: bool
+    ) -> tuple[Floats, Bools]:
+        logits, clamped = self._table(rate_mbps, frame_bytes).surface.look_up(psi, nearest)
+        held = np.maximum(logits, math.log(_SMALL_FER))
+        return np.log(np.log(1 + np.exp(held))) + (logits - held), clamped
 
     def _table(self, rate_mbps: float, frame_bytes: int) -> FerTable:
         if self._own:

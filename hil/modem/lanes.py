@@ -24,7 +24,7 @@ from channel.jit import lean_inlined
 from channel.simd import MASK, VECTOR, Vector, sqrt
 
 LANES = 16
-ALL_LANES = 2**LANES - 1
+ALL_LANES = (1 << LANES) - 1
 
 Complex = Any
 Words = NDArray[np.uint16]

@@ -33,8 +33,9 @@ def grid_psi(grid):
     return Psi(*np.array(list(grid.points())).T)
 
 
-def made_up_table(grid=GRID, rate_mbps=6, frame_bytes=100, offset=0.0, frames=FRAMES):
-    fer = 1 / (1 + np.exp(-formula(grid_psi(grid)) - offset)).reshape(grid.shape)
+def made_up_table(grid=GRID, rate_mbps=6, frame_bytes=100, repeats=1.0, frames=FRAMES):
+    """A frame is lost as often as one of `repeats` frames that follow the formula."""
+    fer = -np.expm1(-repeats * np.logaddexp(0, formula(grid_psi(grid)))).reshape(grid.shape)
     radio = FrameFormat(rate_mbps=rate_mbps, frame_bytes=frame_bytes)
     return FerTable(
         grid, radio, ORIGIN, np.full(grid.shape, frames), np.rint(frames * fer).astype(int)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from channel import Psi
+from channel.lab_channel import LabPoint
 from hil import SoftwareBench
-from lut import TableSet
+from lut import FrameFormat, TableSet
 from lut.grid import coarse_grid, paper_grid, wide_grid
 from tests.lut.made_up import grid_psi
 
@@ -89,3 +90,12 @@ def test_longer_and_faster_frames_need_more_power(channel):
     for size in (100, 1000):
         by_rate = [needed_dbm(*channel, frames=(rate, size)) for rate in (3, 6, 12)]
         assert (np.diff(by_rate) > 2).all()
+
+
+@pytest.mark.parametrize("rate_mbps", [3, 6, 12])
+def test_acknowledgements_fare_as_decoding_says_from_hopeless_powers_up(rate_mbps):
+    bench = SoftwareBench(FrameFormat(rate_mbps=rate_mbps, frame_bytes=14))
+    for power_dbm in range(-110, -85, 2):
+        point = LabPoint(power_dbm, 82, 100, NO_LOS, 0)
+        decoded = bench.measure(point, 320, 0).errors / 320
+        assert TABLES.fer(Psi(*point), rate_mbps, 14)[0] == pytest.approx(decoded, abs=0.25)

@@ -1,5 +1,3 @@
-import math
-
 import numpy as np
 import pytest
 
@@ -8,13 +6,17 @@ from cosim_io import InputError
 from lut import TableSet
 from tests.lut.made_up import formula, logit, made_up_table
 
-PSI = Psi(np.array([-96.0, -91.0]), 25, 100, 10, 0)
+PSI = Psi(np.array([-98.0, -90.0]), 25, 100, 20, 0)
+
+
+def independent_errors(size):
+    return 1 - (1 + np.exp(formula(PSI))) ** (-size / 100)
 
 
 @pytest.fixture
 def folder(tmp_path):
     for size in (100, 400, 1000):
-        table = made_up_table(frame_bytes=size, offset=math.log(size / 100))
+        table = made_up_table(frame_bytes=size, repeats=size / 100)
         table.save(tmp_path / f"{size}.msgpack")
     return tmp_path
 
@@ -22,15 +24,14 @@ def folder(tmp_path):
 @pytest.mark.parametrize("size", [100, 200, 400, 999])
 def test_sizes_are_interpolated_in_their_logarithm(folder, size, caplog):
     fer, _ = TableSet(folder).fer(PSI, 6, size)
-    np.testing.assert_allclose(logit(fer), formula(PSI) + math.log(size / 100), atol=1e-4)
+    np.testing.assert_allclose(fer, independent_errors(size), rtol=1e-3)
     assert not caplog.records
 
 
 def test_beyond_the_sizes_it_extrapolates_and_says_so_once(folder, caplog):
     tables = TableSet(folder)
     for size in (14, 2000, 14):
-        found = logit(tables.fer(PSI, 6, size)[0])
-        np.testing.assert_allclose(found, formula(PSI) + math.log(size / 100), atol=1e-4)
+        np.testing.assert_allclose(tables.fer(PSI, 6, size)[0], independent_errors(size), rtol=1e-3)
     assert ["extrapolated" in record.message for record in caplog.records] == [True]
 
 
