@@ -129,13 +129,14 @@ def _finished(figure: Figure, series: Axis, **style: Any) -> Figure:
     if series.key:
         listed = range(0, len(series.values), math.ceil(len(series.values) / _MOST_IN_LEGEND))
         texts = _texts(series)[:: listed.step]
-        fitting = int(9 * figure.get_figwidth() / (max(map(len, texts)) + 6))
+        columns = max(int(10 * figure.get_figwidth() / (max(map(len, texts)) + 6)), 1)
+        figure.set_figheight(figure.get_figheight() + 0.2 * ((len(texts) - 1) // columns))
         figure.legend(
             [Line2D([], [], **_style(series, index, **style)) for index in listed],
             texts,
             title=series.key,
             loc="outside lower center",
-            ncols=max(fitting, 1),
+            ncols=columns,
             frameon=False,
         )
     return figure
