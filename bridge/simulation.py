@@ -45,7 +45,7 @@ class Simulation:
             return
         coming = self._fetcher.submit(next, source, None)
         # A SUMO that hangs must not hold up the end of the fetcher's thread.
-        self._stack.callback(lambda: coming.done() or self.world.abort())
+        self._stack.callback(lambda: None if coming.done() else self.world.abort())
         while (poses := coming.result()) is not None:
             coming = self._fetcher.submit(next, source, None)
             yield self.engine.step(poses)
