@@ -13,7 +13,13 @@ from channel.fastmath import exp2, log2
 from channel.jit import lean, lean_inlined
 from channel.link_buffer import LANES, LinkBuffer
 from channel.matched_curve import curve_of_gains
-from channel.matched_echoes import ECHO_HARM, late_share, window_centre_s
+from channel.matched_echoes import (
+    ECHO_HARM,
+    follow_stronger_cluster,
+    harm_per_late_power,
+    late_share,
+    window_centre_s,
+)
 from channel.matched_fading import (
     MOST_INSTANTS,
     FadingWork,
@@ -135,7 +141,11 @@ def _sample(
     for _ in range(2):
         how = Sampling(1 / math.sqrt(link.power), link.mean_hz, instants, centre_s)
         sample_gains(buffer, count, how, work)
-        if not math.isnan(centre_s) or work.echoes[0] < _SLIGHT_ECHOES * least(work.gain, instants):
+        if not math.isnan(centre_s):
+            harm = harm_per_late_power(buffer, count, centre_s, work.guard_s)
+            follow_stronger_cluster(work.echoes, work.mean, instants, harm)
+            return
+        if work.echoes[0] < _SLIGHT_ECHOES * least(work.gain, instants):
             return
         # Echoes off one wall share a delay and a Doppler shift, so they fade as one.
         centre_s = window_centre_s(buffer, count, link.mean_s, work.guard_s)

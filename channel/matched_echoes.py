@@ -1,5 +1,6 @@
 """Echoes that miss the guard interval, and so interfere: equation (10) of docs/method.md."""
 
+from channel.arrays import Floats
 from channel.jit import lean_inlined
 from channel.link_buffer import LANES, LinkBuffer
 from channel.simd import (
@@ -13,14 +14,16 @@ from channel.simd import (
     maximum,
     minimum,
     splat,
+    store,
     total,
     where,
 )
 from channel.vector_tools import POWER_SCALE, scaled_powers
 
 GUARD_SAMPLES, FFT_SAMPLES = 16, 64
-ECHO_HARM = 5.1
+ECHO_HARM = 5.5
 """Late power spoils as much wanted power as this. Fitted to frames decoded at 6 Mbit/s."""
+_LEAST_REST = 0.4
 
 
 @lean_inlined
@@ -46,3 +49,23 @@ def window_centre_s(buffer: LinkBuffer, count: int, mean_s: float, guard_s: floa
         inside = where(abs(off_s) < guard_s / 2, scaled_powers(buffer, at), 0)
         powers, moments = powers + inside, moments + inside * off_s
     return float(centre_s + total(moments) / total(powers))
+
+
+@lean_inlined
+def harm_per_late_power(buffer: LinkBuffer, count: int, centre_s: float, guard_s: float) -> float:
+    """What the paths that miss the window spoil, over their whole power."""
+    shares, squares = splat(1e-30), splat(0)
+    for at in range(0, count, LANES):
+        late = late_share(load(buffer.excess_delay_s, at) - centre_s, guard_s)
+        share = scaled_powers(buffer, at) * late
+        shares, squares = shares + share, squares + share * late
+    return float(ECHO_HARM * total(squares) / total(shares))
+
+
+@lean_inlined
+def follow_stronger_cluster(echoes: Floats, means: Floats, instants: int, harm: float) -> None:
+    """While the echoes outweigh the rest, a receiver locks on them, and the rest interferes."""
+    for at in range(0, instants, LANES):
+        late = load(echoes, at)
+        rest = maximum(load(means, at) * harm - late, late * _LEAST_REST)
+        store(echoes, at, minimum(late, rest))

@@ -52,7 +52,9 @@ _SIDE, _CURVE, _SLOPE = 0.15857, 0.42575, 0.49585
 
 
 class FadingWork(NamedTuple):
-    """Constants and one thread's scratch. `gain` and `echoes` are results, in no order of time."""
+    """Constants and one thread's scratch. The results, in no order of time, are the effective
+    `gain`, the `mean` gain over the band, and the gain that `echoes` spoil.
+    """
 
     waves: Floats
     twiddles: Floats
@@ -61,6 +63,7 @@ class FadingWork(NamedTuple):
     grid: Floats
     tile: Floats
     gain: Floats
+    mean: Floats
     echoes: Floats
     steps_per_s: float
     region_s: float
@@ -90,6 +93,7 @@ def new_fading_work(radio: Radio) -> FadingWork:
         grid=aligned_zeros((2 * MOST_INSTANTS + 2) * _LINE),
         tile=aligned_zeros(LANES * LANES),
         gain=aligned_zeros(MOST_INSTANTS),
+        mean=aligned_zeros(MOST_INSTANTS),
         echoes=aligned_zeros(MOST_INSTANTS),
         steps_per_s=_DELAY_STEPS * radio.bandwidth_hz / FFT_SAMPLES,
         region_s=radio.region_s,
@@ -122,7 +126,7 @@ def _output_order(size: int) -> Floats:
 
 @lean_inlined
 def sample_gains(buffer: LinkBuffer, count: int, how: Sampling, work: FadingWork) -> None:
-    """Fill `work.gain` or `work.echoes`."""
+    """Fill `work.gain` and `work.mean`, or `work.echoes`."""
     instants, lines = how.instants, 2 * how.instants
     for start in range(0, (lines + 2) * _LINE, LANES):
         store(work.grid, start, splat(0))
@@ -148,6 +152,7 @@ def sample_gains(buffer: LinkBuffer, count: int, how: Sampling, work: FadingWork
         mean, untaper = _mean_gain(work.tile), load(work.untaper, (instants & -LANES) + first)
         if math.isnan(how.centre_s):
             store(work.gain, first, _effective_gain(work.tile, mean) * untaper)
+            store(work.mean, first, mean * untaper)
         else:
             store(work.echoes, first, mean * untaper * ECHO_HARM)
 

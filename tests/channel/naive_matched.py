@@ -21,7 +21,7 @@ def effective_gains(paths, time_s):
 def echo_gains(paths, time_s, centre_s):
     late = np.clip((np.abs(paths.delay_s - centre_s) - 0.8e-6) / 6.4e-6, 0, 1)
     echoes = type(paths)(paths.gain * np.sqrt(late), paths.delay_s, paths.doppler_hz, paths.los)
-    return 5.1 * np.mean(np.abs(frequency_response(echoes, time_s, FREQUENCY_HZ)) ** 2, axis=1)
+    return 5.5 * np.mean(np.abs(frequency_response(echoes, time_s, FREQUENCY_HZ)) ** 2, axis=1)
 
 
 def curve(gains, echoes):

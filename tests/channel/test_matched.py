@@ -126,6 +126,13 @@ def test_the_lab_channel_gets_the_links_power_times_doppler_spread_squared():
     assert amplitude * doppler_spread_hz(psi) == pytest.approx(1e-5 * spread_hz, rel=0.01)
 
 
+def test_the_receiver_locks_on_the_cluster_that_is_stronger_in_sum():
+    delays_s, rest = [0, 0, 3e-6], 0.1
+    cancelling, plain = link([1, rest - 1, 0.8], delays_s), link([rest, 0, 0.8], delays_s)
+    assert matched(plain).rx_power_dbm == pytest.approx(-2, abs=0.3)
+    assert matched(cancelling).rx_power_dbm > -12
+
+
 @given(street_links)
 def test_common_shifts_change_nothing_and_gain_only_the_power(paths):
     psi = matched(paths)
