@@ -162,7 +162,7 @@ def _cut_impulses(responses: Complexes, delay_s: Floats, radio: Radio) -> tuple[
 def raised_cosine(samples: Floats, roll_off: float) -> Floats:
     """Written with sincs, which have no pole to step around."""
     skirts = np.sinc(roll_off * samples + 0.5) + np.sinc(roll_off * samples - 0.5)
-    return np.pi / 4 * np.sinc(samples) * skirts
+    return np.asarray(np.pi / 4 * np.sinc(samples) * skirts)
 
 
 def _cut_spectra(

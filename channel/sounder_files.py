@@ -83,7 +83,7 @@ def _mat(path: Path, names: Collection[str]) -> Iterator[tuple[str, Any]]:
         found = [entry for entry in whosmat(file) if entry[0] in names]
     for name, shape, kind in found:
         _check(name, shape, kind in ("double", "single") or "int" in kind)
-    command = [sys.executable, "-P", "-c", _MAT_TO_NPZ, path, *(name for name, _, _ in found)]
+    command = [sys.executable, "-P", "-c", _MAT_TO_NPZ, str(path), *(entry[0] for entry in found)]
     converted = subprocess.run(command, capture_output=True, check=False)
     if converted.returncode:
         last_words = converted.stderr.decode(errors="replace").strip().rpartition("\n")[2]

@@ -42,7 +42,7 @@ def validate_sample(
     paths = [result[0] for result in results]
     decoded_dbm, true_ns = (np.array([result[part] for result in results]) for part in (1, 2))
     psi = {name: estimate_psi(paths, name, 0.0, settings.radio)[0] for name in _ESTIMATORS}
-    table_dbm = {
+    table_dbm: dict[str, Floats] = {
         name: table_crossings_dbm(
             FerModel(name, settings.table), psi[name], settings.rate_mbps, settings.frame_bytes
         )

@@ -46,7 +46,7 @@ def validate_drive(
     """Decode `frames` frames a region, over `measured` or else the first realisation's channel."""
     settings, region_s = drive.settings, drive.settings.radio.region_s
     starts_s = np.array([poses.time_s for poses in drive.regions])
-    sounding = measured and cut_to_band(measured, settings.radio)
+    sounding = cut_to_band(measured, settings.radio) if measured else None
     if measured and sounding and not any(sounding.during(at_s, region_s) for at_s in starts_s):
         raise _no_overlap(measured.source, measured.time_s, starts_s)
     lab_fer = lab.fer_in(starts_s, region_s) if lab else None
@@ -70,7 +70,7 @@ def validate_drive(
         errors["fer"]["same_realisation"] = difference(table_fer[0], columns["fer_decoded"])
     if lab and lab_fer is not None:
         columns["fer_lab"] = lab_fer
-        errors["fer_lab"] = _fer_errors(columns, lab_fer, max(1, np.median(lab.frames)))
+        errors["fer_lab"] = _fer_errors(columns, lab_fer, max(1.0, float(np.median(lab.frames))))
     if measured:
         fading = fit_direct_fading(drive, measured)
         errors["slow_fading"] = fading and {"channel": {"direct": fading.model_dump()}}
@@ -102,9 +102,9 @@ def _compute(
     decoding: list[Callable[[], Any]] = []
     for first in range(0, len(drive.regions), _REGIONS_PER_TASK):
         part = replace(drive, regions=drive.regions[first : first + _REGIONS_PER_TASK])
-        heard = sounding and [
-            sounding.during(poses.time_s, settings.radio.region_s) for poses in part.regions
-        ]
+        heard = None
+        if sounding:
+            heard = [sounding.during(at.time_s, settings.radio.region_s) for at in part.regions]
         decoding.append(partial(_decode, part, first, frames, heard))
     realising = [partial(_realise, drive, settings.seed + index) for index in range(realisations)]
     results = run_tasks([*decoding, *realising], executor, progress)

@@ -13,7 +13,7 @@ from study.report.style import BUILDING_COLOUR, INK_COLOUR, SERIES_COLOURS
 from study.validation.crossing_power import TARGETS
 from study.validation.sampling import CLASSES
 
-_TABLE, _OTHER, _LAB, _, _DECODED, *_ = SERIES_COLOURS
+_TABLE, _OTHER, _LAB, _, _DECODED = SERIES_COLOURS[:5]
 
 
 def fer_over_time(
