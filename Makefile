@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest
 
+# uv leaves bytecode to the first import, and without it every command starts half as fast.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install run run-ns3 test lint test-ns3 test-lab bench bench-service
 
 install: .venv/installed
@@ -10,8 +13,9 @@ install: .venv/installed
 .venv/installed: setup.cfg pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet --disable-pip-version-check uv
-	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable '.[test]' \
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[test]' \
 		|| $(BIN)/python -m pip install --editable '.[test]'
+	$(BIN)/python -c 'import bridge.recorder, bridge.tracks.placing, cosim_cli.main'
 	touch $@
 
 run: install

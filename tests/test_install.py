@@ -38,7 +38,12 @@ def test_run_and_serve_work(source, tmp_path):
     call(uv.find_uv_bin(), "venv", "--python", sys.executable, home)
     call(uv.find_uv_bin(), "pip", "install", "--python", home / "bin" / "python", source(tmp_path))
     installed = next(home.glob("lib/python*/site-packages"))
-    for pattern in ("lut/tables/*.msgpack", "bridge/service/*.proto", "hil/lab/*.toml", "study/sweep/*.[th][ot]ml"):
+    for pattern in (
+        "lut/tables/*.msgpack",
+        "bridge/service/*.proto",
+        "hil/lab/*.toml",
+        "study/sweep/*.[th][ot]ml",
+    ):
         ours = {file.name for file in ROOT.glob(pattern)}
         assert ours and {file.name for file in installed.glob(pattern)} == ours
     # This saves a minute. A cached kernel is used only if the installed source is the same.
