@@ -57,7 +57,8 @@ def _two_ray_factor(
     sine = heights / reflected
     root = math.sqrt(permittivity - 1 + sine * sine)
     fresnel = (permittivity * sine - root) / (permittivity * sine + root)
-    return 1 + fresnel * straight / reflected * _phasor((straight - reflected) / wavelength_m)
+    ground: complex = fresnel * straight / reflected
+    return 1 + ground * _phasor((straight - reflected) / wavelength_m)
 
 
 @lean_inlined

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -70,6 +70,15 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         pass
 
 
+class _CacheFile(caching.IndexDataCacheFile):  # type: ignore[misc]
+    def _load_index(self) -> Any:
+        """After an upgrade the index may name types that are gone. Then it is merely stale."""
+        try:
+            return super()._load_index()
+        except (AttributeError, ImportError):
+            return {}
+
+
 def _cached(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(**options, **_OPTIONS)(function)
     if numba.config.DISABLE_JIT:
@@ -80,7 +89,9 @@ def _cached(function: Function, **options: Any) -> Function:
         _warn_of_no_cache()
     else:
         # numba watches only the kernel's own file, and would keep running an old helper.
-        dispatcher._cache._cache_file._source_stamp = _stamp(function.__module__)
+        own = dispatcher._cache
+        stamp = _stamp(function.__module__)
+        own._cache_file = _CacheFile(own.cache_path, own._impl.filename_base, stamp)
     return cast(Function, dispatcher)
 
 

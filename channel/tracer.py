@@ -109,7 +109,7 @@ class Tracer:
             forget_viewers(seen.sightings, viewers)
         first, end = stage.nodes["first_link"], stage.nodes["end_link"]
         order = np.arange(used) + np.repeat(end - np.cumsum(end - first), end - first)
-        return self._rows.take(order, axis=0)
+        return np.asarray(self._rows.take(order, axis=0))
 
     def _make_room_to_match(self) -> None:
         if len(self._entries) >= len(self._sightings):

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from channel.arrays import Floats
 from channel.jit import lean_inlined
 from channel.link_buffer import LANES, LinkBuffer
-from channel.simd import Vector, bits, lane, largest, load, lowest_bit, minimum, store
+from channel.simd import Vector, bits, intrinsic, lane, largest, load, lowest_bit, minimum, store
 
 POWER_SCALE = 1e12
 """Keeps the products of real links' powers from underflow in float32."""

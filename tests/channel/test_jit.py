@@ -1,7 +1,9 @@
 import os
+import pickle
 import subprocess
 import sys
 
+import numba
 import pytest
 
 from tests.conftest import ROOT
@@ -62,6 +64,13 @@ def test_a_changed_helper_renews_the_cache(package, tmp_path):
     assert ask(package, tmp_path)[0] == 1
     (package / "helper.py").write_text(HELPER.format(2))
     assert ask(package, tmp_path)[0] == 2
+
+
+def test_a_cache_that_names_a_type_which_is_gone_is_renewed(package, tmp_path):
+    ask(package, tmp_path)
+    index = next(package.glob("__pycache__/*.nbi"))
+    index.write_bytes(pickle.dumps(numba.__version__) + b"ctoy.helper\nGone\n.")
+    assert ask(package, tmp_path)[0] == 1
 
 
 def test_kernels_run_where_nothing_can_be_written(package):
