@@ -117,11 +117,14 @@ def _lines(errors: dict[str, Any]) -> list[str]:
         figures = errors["power"][name].values()
         lines += ["", _row(name, "links", (f"{100 * target:g} % FER" for target in TARGETS))]
         for group, count in errors["links"].items():
-            cells = (f"{by[group]['rms_db']:.2f} ({by[group]['bias_db']:+.2f})" for by in figures)
-            lines.append(_row(group, count, cells))
+            lines.append(_row(group, count, (_cell(by[group]) for by in figures)))
         floors = (errors["links"]["all"] - by["all"]["compared"] for by in figures)
         lines.append(_row("left out: FER floor", "", floors))
     return [*lines, "", delay_spread_line(errors["delay_spread"])]
+
+
+def _cell(errors: dict[str, Any]) -> str:
+    return f"{errors['rms_db']:.2f} ({errors['bias_db']:+.2f})" if errors["compared"] else "-"
 
 
 def _row(title: str, links: object, cells: Iterable[object]) -> str:
