@@ -10,13 +10,14 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from subprocess import PIPE
 from typing import NamedTuple
 
 import psutil
 
 from bridge import load_settings, record
 
-HOUR_VEHICLES = 60
+HOUR_VEHICLES = 20
 MINUTES = (5, 15, 30, 45, 60)
 
 # A forked child's peak would start from this process's own size, so a small one launches it.
@@ -28,7 +29,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 
 class Cost(NamedTuple):
-    wall_s: float
+    first_step_s: float
     peak_mb: float
     realtime_factor: float | None
 
@@ -40,13 +41,17 @@ def run_command(arguments: Sequence[str], *, compile_afresh: bool = False) -> Co
         environment = os.environ | ({"NUMBA_CACHE_DIR": folder} if compile_afresh else {})
         start = time.perf_counter()
         launcher = [sys.executable, "-c", _LAUNCHER, *command]
-        done = subprocess.run(launcher, env=environment, capture_output=True, text=True)
-        wall_s = time.perf_counter() - start
-        if done.returncode:
-            raise RuntimeError(done.stderr)
+        with subprocess.Popen(launcher, env=environment, stdout=PIPE, stderr=PIPE) as running:
+            # A run makes its folder once it has its first snapshot.
+            while not out.exists() and running.poll() is None:
+                time.sleep(0.01)
+            first_step_s = time.perf_counter() - start
+            peak, complaint = running.communicate()
+        if running.returncode:
+            raise RuntimeError(complaint.decode())
         timing = json.loads((out / "run.json").read_text())["timing"]
     per_mb = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-    return Cost(wall_s, int(done.stdout) / per_mb, timing["realtime_factor"])
+    return Cost(first_step_s, int(peak) / per_mb, timing["realtime_factor"])
 
 
 def memory_over_an_hour() -> list[float]:

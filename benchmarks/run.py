@@ -75,16 +75,16 @@ def _commands(towns: list[Workload], data: Path, quick: bool) -> None:
         _line(
             town.name, f"{cost.realtime_factor:.2f} times real time, at most {cost.peak_mb:.0f} MB"
         )
-    print("\nFrom the command to the end of a run of one step")
+    print("\nFrom the command to its first step")
     starts = {towns[0].name: towns[0].arguments}
     if (config := data / "sumo" / "vienna_innere_stadt" / "osm.sumocfg").exists():
         starts["Vienna with SUMO"] = [str(config), "--map", str(workloads.vienna_map(data))]
     for name, arguments in starts.items():
-        _line(name, f"{processes.run_command(arguments + _FIRST_STEP).wall_s:.1f} s")
+        _line(name, f"{processes.run_command(arguments + _FIRST_STEP).first_step_s:.1f} s")
     if quick:
         return
     cold = processes.run_command(towns[0].arguments + _FIRST_STEP, compile_afresh=True)
-    _line("with nothing compiled", f"{cold.wall_s:.0f} s")
+    _line("with nothing compiled", f"{cold.first_step_s:.0f} s")
     print(f"\nMemory over a recorded hour of grid with {processes.HOUR_VEHICLES} vehicles")
     for minutes, size_mb in zip(processes.MINUTES, processes.memory_over_an_hour(), strict=True):
         _line(f"after {minutes} minutes", f"{size_mb:.0f} MB")

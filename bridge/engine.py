@@ -1,6 +1,5 @@
 """Poses in, snapshot out. `run`, `serve`, `validate` and `study` all go through here."""
 
-import gc
 import os
 import time
 from types import TracebackType
@@ -45,8 +44,6 @@ class Engine:
         # Load or compile the kernels now, so that no step's deadline pays for it.
         with announced_compilation():
             self.step(Poses.of(["a", "b"], [(0, 0, 1.5), (10, 0, 1.5)]))
-        # Loading leaves so many objects that a full collection is due, and would cost a deadline.
-        gc.collect()
 
     def step(self, poses: Poses) -> Snapshot:
         """The links that hold from `poses.time_s` for one region."""

@@ -1,7 +1,7 @@
 """The `psilink` command: gathers the subcommands and turns errors into exit statuses."""
 
+import gc
 import importlib
-import importlib.util
 import logging
 import signal
 import sys
@@ -38,12 +38,11 @@ def _root() -> None:
 
 
 for _name in _COMMANDS:
-    if importlib.util.find_spec(f"cosim_cli.{_name}"):
-        _command = importlib.import_module(f"cosim_cli.{_name}").command
-        if isinstance(_command, typer.Typer):
-            app.add_typer(_command, name=_name)
-        else:
-            app.command(_name)(_command)
+    _command = importlib.import_module(f"cosim_cli.{_name}").command
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_name)
+    else:
+        app.command(_name)(_command)
 
 
 class _StderrHandler(logging.Handler):
@@ -69,8 +68,12 @@ def main() -> None:
         logging.getLogger(package).setLevel(logging.INFO)
     # Unwind on SIGTERM as on Ctrl-C, so that children are stopped and files closed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # The libraries' objects never die. Searching them for garbage cost a second of each command.
+    gc.set_threshold(50_000)
     try:
         app(prog_name="psilink")
     except PsilinkError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()
