@@ -1,6 +1,5 @@
 """Poses in, snapshot out. `run`, `serve`, `validate` and `study` all go through here."""
 
-import os
 import time
 from types import TracebackType
 from typing import Self
@@ -20,6 +19,7 @@ from channel.psi import Psi
 from channel.scene import Scene
 from channel.stage import set_stage
 from channel.tracer import Tracer
+from cosim_io.machine import usable_cores
 
 # Beyond this the stages that run on one thread dominate.
 _MOST_DEFAULT_THREADS = 16
@@ -38,7 +38,8 @@ class Engine:
         self.fer_model = FerModel(settings.estimator, settings.table)
         self.fer_model.tables.table(settings.rate_mbps, settings.frame_bytes)
         self.scene = Scene(features, settings.channel, settings.seed)
-        self._tracer = Tracer(self.scene, settings.radio, settings.threads or _default_threads())
+        threads = settings.threads or min(usable_cores(), _MOST_DEFAULT_THREADS)
+        self._tracer = Tracer(self.scene, settings.radio, threads)
         estimator = links.MATCHED if settings.estimator == "matched" else links.PUBLISHED
         self._request = Request(float(settings.range_m), 10 ** (settings.floor_dbm / 10), estimator)
         # Load or compile the kernels now, so that no step's deadline pays for it.
@@ -115,8 +116,3 @@ class Engine:
             psi = Psi(back[uneven], *shape[:, uneven])
             fer[uneven, 1], clamped[uneven, 1] = self.fer_model.fer(psi, *frame)
         return fer, clamped
-
-
-def _default_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_DEFAULT_THREADS)

@@ -2,7 +2,6 @@
 
 import platform
 from collections.abc import Callable
-from importlib import metadata
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, get_args
@@ -11,6 +10,7 @@ from bridge.recorder_folder import Format, RunFolder, refuse_existing_run
 from bridge.settings import Settings
 from bridge.simulation import Simulation
 from cosim_io.errors import InputError
+from cosim_io.machine import installed_version
 from cosim_io.progress import Progress, no_progress
 
 
@@ -55,16 +55,9 @@ def _describer(simulation: Simulation, settings: Settings) -> Callable[[], dict[
     fixed = {
         "table": {"origin": table.origin.model_dump(mode="json")},
         "versions": {
-            **{name: _version(name) for name in ("psilink", "numpy", "numba", "pyarrow")},
+            **{name: installed_version(name) for name in ("psilink", "numpy", "numba", "pyarrow")},
             "python": platform.python_version(),
             **simulation.world.versions,
         },
     }
     return lambda: {"counts": dict(simulation.world.counts), **fixed}
-
-
-def _version(package: str) -> str:
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:  # run_cosim.py works from a checkout, too.
-        return "not installed"

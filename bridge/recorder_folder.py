@@ -21,6 +21,7 @@ from channel.features import MapFeatures, PointKind
 from channel.frame import Frame
 from cosim_io.errors import InputError, PsilinkError
 from cosim_io.writing import atomic_path
+from lut.tableset import table_files
 
 Format = Literal["parquet", "csv"]
 
@@ -143,7 +144,7 @@ def _read_tables(source: Path | None) -> dict[str, bytes]:
     if source is None:
         return {}
     if source.is_dir():
-        return {path.name: path.read_bytes() for path in source.glob("[!.]*.msgpack")}
+        return {path.name: path.read_bytes() for path in table_files(source)}
     return {"table.msgpack": source.read_bytes()}
 
 

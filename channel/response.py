@@ -13,7 +13,7 @@ from channel.sounder import raised_cosine
 def frequency_response(paths: Paths, time_s: ArrayLike, frequency_hz: ArrayLike) -> Complexes:
     """Shape (times, frequencies). They count from the region's start and from the carrier."""
     waves = np.exp(-2j * np.pi * np.outer(paths.delay_s, np.asarray(frequency_hz, float)))
-    return np.asarray(_gains(paths, time_s) @ waves)
+    return np.asarray(path_gains(paths, time_s) @ waves)
 
 
 def impulse_response(
@@ -22,9 +22,10 @@ def impulse_response(
     """Shape (times, delays), as seen through the radio's raised-cosine filter."""
     late_s = np.ravel(np.asarray(delay_s, float)) - paths.delay_s[:, None]
     pulses = raised_cosine(late_s * (radio or Radio()).bandwidth_hz, ROLL_OFF)
-    return np.asarray(_gains(paths, time_s) @ pulses)
+    return np.asarray(path_gains(paths, time_s) @ pulses)
 
 
-def _gains(paths: Paths, time_s: ArrayLike) -> Complexes:
+def path_gains(paths: Paths, time_s: ArrayLike) -> Complexes:
+    """Shape (times, paths)."""
     turns = np.outer(np.asarray(time_s, float), paths.doppler_hz)
     return np.asarray(paths.gain * np.exp(2j * np.pi * turns))

@@ -22,6 +22,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from cosim_io.errors import InputError, PsilinkError
+from cosim_io.machine import usable_cores
 
 SchedulerOption = Annotated[
     str | None,
@@ -48,14 +49,10 @@ def open_executor(
     also when this process is killed.
     """
     if scheduler is None:
-        return _local_workers(workers or _usable_cores())
+        return _local_workers(workers or usable_cores())
     if workers is not None:
         raise InputError("--workers counts local processes. Leave it out with --scheduler.")
     return _dask_workers(scheduler)
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

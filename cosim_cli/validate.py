@@ -57,8 +57,8 @@ def command(
 
     Without --link or --links: the paper's pair in `crossing`, and else 200 links.
     """
-    from bridge.fer_model import FerModel
     from channel.sounder import read_responses
+    from lut.tableset import TableSet
     from study.validation import choosing, outcome, over_links, over_time, responses
     from study.validation.lab_results import read_lab_results
 
@@ -75,9 +75,7 @@ def command(
         refuse_existing(save_responses, overwrite=overwrite)
         if measured:
             raise InputError("--measured replaces the model's channel. Drop --save-responses.")
-    FerModel(settings.estimator, settings.table).tables.table(
-        settings.rate_mbps, settings.frame_bytes
-    )
+    TableSet(settings.table).table(settings.rate_mbps, settings.frame_bytes)
     recording = read_responses(measured) if measured else None
     recording = recording and replace(recording, time_s=recording.time_s + time_offset)
     lab_results = read_lab_results(lab, time_offset) if lab else None

@@ -29,6 +29,11 @@ def shipped_path(rate_mbps: float = 6.0, frame_bytes: int = 100) -> Path:
     return SHIPPED_FOLDER / f"{rate_mbps:g}mbps_{frame_bytes}bytes.msgpack"
 
 
+def table_files(source: Path) -> list[Path]:
+    """A file, or the tables in a folder. Hidden ones are drafts that are still being written."""
+    return sorted(source.glob("[!.]*.msgpack")) if source.is_dir() else [source]
+
+
 class TableSet:
     """The shipped tables, or in their place the user's: one file, or a folder of them."""
 
@@ -136,7 +141,7 @@ def _shipped_table(rate_mbps: float, frame_bytes: int) -> FerTable:
 
 
 def _load_own(source: Path) -> dict[tuple[float, int], FerTable]:
-    paths = sorted(source.glob("[!.]*.msgpack")) if source.is_dir() else [source]
+    paths = table_files(source)
     if not paths:
         raise InputError(f"{source} holds no tables. Name a .msgpack file, or a folder of them.")
     tables: dict[tuple[float, int], FerTable] = {}

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable
 from functools import partial
-from importlib import metadata
 from json import dumps
 from pathlib import Path
 from typing import Self
@@ -16,6 +15,7 @@ from bridge.service.packing import Packer
 from bridge.service.session import Session
 from bridge.settings import Settings
 from bridge.world import load_surroundings
+from cosim_io.machine import installed_version
 from cosim_io.toml_reading import validate
 from lut.frame_format import Origin
 
@@ -47,7 +47,7 @@ class Offer:
             table=_table(tables.table(settings.rate_mbps, settings.frame_bytes).origin),
             estimator=settings.estimator,
             seed=settings.seed,
-            server_version=_version(),
+            server_version=installed_version("psilink", ""),
         )
 
     @classmethod
@@ -83,10 +83,3 @@ class Offer:
 def _table(origin: Origin) -> pb.Table:
     details = {key: v if isinstance(v, str) else dumps(v) for key, v in origin.details.items()}
     return pb.Table(origin=origin.kind, details={**details, "description": origin.description})
-
-
-def _version() -> str:
-    try:
-        return metadata.version("psilink")
-    except metadata.PackageNotFoundError:
-        return ""

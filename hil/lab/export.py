@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from channel.arrays import Complexes, Floats
 from channel.lab_channel import LabPoint, draw_paths, lab_taps, tap_delays_ns
 from channel.paths import Paths
 from channel.radio import Radio
+from channel.response import path_gains
 from channel.sounder import Responses, Sounding, cut_to_band, write_sounding
 from cosim_io.errors import InputError
 from cosim_io.writing import refuse_existing
@@ -35,7 +35,9 @@ def lab_channel_sounding(point: LabPoint, duration_s: float, seed: int) -> Sound
     time_s = np.arange(max(round(duration_s * rate_hz), 2)) / rate_hz
     in_tap = np.isclose(paths.delay_s[:, None], delay_s, rtol=0, atol=1e-12).astype(complex)
     blocks = np.array_split(time_s, math.ceil(len(time_s) / _TIMES_AT_ONCE))
-    return Sounding(time_s, delay_s, np.concatenate([_gains(paths, t) @ in_tap for t in blocks]))
+    return Sounding(
+        time_s, delay_s, np.concatenate([path_gains(paths, t) @ in_tap for t in blocks])
+    )
 
 
 def link_sounding(pieces: Mapping[float, Paths], piece_s: float, radio: Radio) -> Sounding:
@@ -55,7 +57,8 @@ def link_sounding(pieces: Mapping[float, Paths], piece_s: float, radio: Radio) -
     _refuse_too_long(count * samples * (span_s * radio.bandwidth_hz + 1))
     cuts = {
         index: cut_to_band(
-            Responses(Path("link"), within_s, paths.delay_s, _gains(paths, within_s), False), radio
+            Responses(Path("link"), within_s, paths.delay_s, path_gains(paths, within_s), False),
+            radio,
         )
         for index, paths in heard.items()
     }
@@ -96,10 +99,6 @@ def export(sounding: Sounding, path: Path, carrier_hz: float, *, overwrite: bool
 
 def _rate_hz(doppler_hz: float) -> float:
     return max(2 * SAMPLE_DENSITY * doppler_hz, _SLOWEST_RATE_HZ)
-
-
-def _gains(paths: Paths, time_s: Floats) -> Complexes:
-    return np.asarray(paths.gain * np.exp(2j * np.pi * np.outer(time_s, paths.doppler_hz)))
 
 
 def _refuse_too_long(values: float) -> None:

@@ -93,7 +93,7 @@ def _render(run: Recording, statistics: Statistics, playback: Playback) -> bytes
 
 
 def _headline(run: Recording, statistics: Statistics) -> list[tuple[str, str]]:
-    steps, delivery = len(run.steps["time_s"]), statistics.delivery
+    steps = len(run.steps["time_s"])
     figures = [
         (
             f"{round(steps * run.settings.radio.region_s, 3):g} s",
@@ -103,7 +103,7 @@ def _headline(run: Recording, statistics: Statistics) -> list[tuple[str, str]]:
         (f"{statistics.rows // 2:,}", "links over all steps"),
     ]
     if statistics.rows:
-        delivered = delivery.delivered.sum() / max(delivery.in_range.sum(), statistics.rows)
+        delivered = statistics.delivery_ratio
         figures.append((f"{delivered:.1%}", f"delivered within {run.settings.range_m:g} m"))
         figures.append((f"{statistics.clamped_rows / statistics.rows:.1%}", "of links clamped"))
     figures.append((run.info["table"]["origin"]["kind"], "FER table"))

@@ -28,6 +28,12 @@ class Statistics:
         self.outages = Outages()
         self.rows = self.clamped_rows = 0
 
+    @property
+    def delivery_ratio(self) -> float:
+        """Over all pairs in range, at any distance; NaN if there were none."""
+        pairs = max(self.delivery.in_range.sum(), self.rows) or np.nan
+        return float(self.delivery.delivered.sum() / pairs)
+
     def add(self, snapshot: Snapshot) -> None:
         links = snapshot.links
         working = links.fer <= WORKING_FER

@@ -85,9 +85,8 @@ def reach_m(distance_m: Floats, ratio: Floats) -> float:
 
 def _measures(statistics: Statistics, steps: int) -> dict[str, float]:
     delivery, rows = statistics.delivery, statistics.rows or math.nan
-    pairs = max(delivery.in_range.sum(), statistics.rows) or math.nan
     return {
-        "delivery_ratio": delivery.delivered.sum() / pairs,
+        "delivery_ratio": statistics.delivery_ratio,
         "reach_m": reach_m(delivery.distance_m, delivery.ratio()),
         "neighbours": statistics.neighbours.mean,
         "outage_median_s": statistics.outages.quantile_s(0.5),

@@ -8,13 +8,14 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
 from bridge.settings import Settings
 from bridge.sumo.config import INPUT_OPTIONS, command_line_options, read_config
 from cosim_io.errors import InputError, PsilinkError
+from cosim_io.machine import installed_version
+from lut.tableset import table_files
 
 MAX_PARCEL_BYTES = 2**30
 
@@ -41,10 +42,7 @@ class Parcel(NamedTuple):
 
 
 def own_version() -> str:
-    try:
-        return metadata.version("psilink")
-    except metadata.PackageNotFoundError:
-        return "unknown"
+    return installed_version("psilink", "unknown")
 
 
 def fingerprint(settings: Settings) -> str:
@@ -101,11 +99,7 @@ def with_own_names(message: str) -> str:
 
 def _files(settings: Settings) -> list[Path]:
     """A folder of tables stands for the tables in it."""
-    files = [
-        file
-        for path in settings.input_files()
-        for file in (sorted(path.glob("*.msgpack")) if path.is_dir() else [path])
-    ]
+    files = [file for path in settings.input_files() for file in table_files(path)]
     if settings.sumo.config:
         config = read_config(settings.sumo.config, settings.sumo.options)
         files += [file for name in _SIDE_OPTIONS for file in config.files(name) if file.is_file()]

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from channel.arrays import Complexes, Floats
+from channel.arrays import Floats
 from channel.paths import Paths
 from channel.poses import Poses
 from channel.published import ROLL_OFF, SAMPLE_STEP_S
 from channel.radio import Radio
 from channel.region import Region
+from channel.response import path_gains
 from channel.scene import Scene
 from channel.sounder import raised_cosine
 
@@ -34,12 +35,6 @@ def _moved(poses: Poses, by_s: float) -> Poses:
     )
 
 
-def gains_over_time(paths: Paths, duration_s: float, samples: int) -> Complexes:
-    """Shape (samples, paths)."""
-    time_s = np.arange(samples) * duration_s / samples
-    return np.asarray(paths.gain * np.exp(2j * np.pi * np.outer(time_s, paths.doppler_hz)))
-
-
 def true_delay_spread_ns(pieces: list[Paths], radio: Radio) -> float:
     """From the explicit time average of |impulse response|². NaN for a link without power."""
     delays_s = np.concatenate([paths.delay_s for paths in pieces])
@@ -54,7 +49,8 @@ def true_delay_spread_ns(pieces: list[Paths], radio: Radio) -> float:
         while np.abs(paths.doppler_hz).max(initial=0) >= samples / (2 * piece_s):
             samples *= 2
         pulses = raised_cosine(bins - paths.delay_s[:, None] * radio.bandwidth_hz, ROLL_OFF)
-        profile += np.mean(np.abs(gains_over_time(paths, piece_s, samples) @ pulses) ** 2, axis=0)
+        gains = path_gains(paths, np.arange(samples) * piece_s / samples)
+        profile += np.mean(np.abs(gains @ pulses) ** 2, axis=0)
     if not profile.any():
         return np.nan
     mean = np.average(bins, weights=profile)

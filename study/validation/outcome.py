@@ -4,17 +4,17 @@ import io
 import json
 import math
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from bridge.fer_model import FerModel
 from bridge.settings import Settings
 from cosim_io.csv_writing import write_csv
 from cosim_io.errors import InputError
+from cosim_io.machine import installed_version
 from cosim_io.writing import atomic_path, refuse_existing
+from lut.tableset import TableSet
 
 _SUMMARY, _ROWS = "validation.json", "validation.csv"
 _FILES = (_SUMMARY, _ROWS, "fer.png", "power_error.png", "delay_spread.png")
@@ -46,13 +46,13 @@ class Validation:
 
     def _summary(self) -> dict[str, Any]:
         settings = self.settings
-        tables = FerModel(settings.estimator, settings.table).tables
+        tables = TableSet(settings.table)
         table = tables.table(settings.rate_mbps, settings.frame_bytes)
         return {
             "format": "psilink-validation",
             "version": 1,
             **self.errors,
-            "psilink": version("psilink"),
+            "psilink": installed_version("psilink"),
             "table": table.origin.model_dump(mode="json"),
             "settings": settings.model_dump(mode="json"),
         }
